@@ -1,0 +1,28 @@
+"""Array type names, and the decorator that compiles every numerical kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def kernel(function: _F) -> _F:
+    """Compile with numba, cached on disk and free of the GIL.
+
+    Kernels are single-threaded and `leakcore.parallel` spreads them over cores, because numba's
+    own `parallel=True` aborts the process when two threads enter it. Sums may be reordered so
+    that they vectorize; NaN and infinity keep their meaning.
+    """
+    import numba
+
+    compile_ = numba.njit(
+        cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"}
+    )
+    return cast(_F, compile_(function))

@@ -1,0 +1,14 @@
+"""The one error that users are meant to see."""
+
+from collections.abc import Iterable
+
+
+class LeakcoreError(ValueError):
+    """Bad input or an impossible request. The message names the cause and the remedy."""
+
+
+def listed(ids: Iterable[object], most: int = 8) -> str:
+    """IDs for a message: 'a, b, c and 12 more'."""
+    names = [str(name) for name in ids]
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -1,0 +1,1 @@
+"""Steady-state hydraulics: the leak-free run, the batched solver and the leak library."""

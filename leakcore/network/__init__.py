@@ -1,0 +1,1 @@
+"""The frozen network model: reading, samples, coordinates and distances."""

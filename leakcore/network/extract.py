@@ -1,0 +1,212 @@
+"""Read a model back from an open EPANET project, converting it to SI."""
+
+import numpy as np
+
+from leakcore.arrays import Floats
+from leakcore.network.layout import complete_coordinates
+from leakcore.network.model import (
+    HeadLoss,
+    LinkKind,
+    Network,
+    NodeKind,
+    PressureControl,
+    PressureDemand,
+    Times,
+    Units,
+)
+from leakcore.network.toolkit import Count, EpanetError, Link, Node, Option, Project, Time
+
+FOOT_M = 0.3048
+_GALLON_M3 = 0.003785411784
+_PSI_PER_FOOT = 0.4333
+
+# Name, exact m3/s, and the rounded number per ft3/s that EPANET computes with.
+_FLOW_UNITS = (
+    ("CFS", FOOT_M**3, 1.0),
+    ("GPM", _GALLON_M3 / 60, 448.831),
+    ("MGD", _GALLON_M3 * 1e6 / 86400, 0.64632),
+    ("IMGD", 4546.09 / 86400, 0.5382),
+    ("AFD", 43560 * FOOT_M**3 / 86400, 1.9837),
+    ("LPS", 1e-3, 28.317),
+    ("LPM", 1e-3 / 60, 1699.0),
+    ("MLD", 1e3 / 86400, 2.4466),
+    ("CMH", 1 / 3600, 101.94),
+    ("CMD", 1 / 86400, 2446.6),
+    ("CMS", 1.0, 0.028317),
+)
+
+
+def extract(inp: str, name: str, repairs: tuple[str, ...] = ()) -> Network:
+    """Open `inp` in EPANET as it stands. Raises `EpanetError` if EPANET refuses it."""
+    with Project(inp) as project:
+        units = _units(project)
+        nodes = range(1, project.count(Count.NODES) + 1)
+        links = range(1, project.count(Count.LINKS) + 1)
+        n_junctions = len(nodes) - project.count(Count.TANKS)
+        node_kind = np.array([project.get("getnodetype", i, out="i") for i in nodes])
+        link_kind = np.array([project.get("getlinktype", k, out="i") for k in links])
+        ends = (
+            np.array([project.get("getlinknodes", k, out="ii") for k in links]).reshape(-1, 2) - 1
+        )
+        elevation = project.nodes(Node.ELEVATION) * units.length_m
+        is_tank = node_kind == NodeKind.TANK
+        length = project.links(Link.LENGTH) * units.length_m * (link_kind <= LinkKind.PIPE)
+        demand, patterned = _demands(project, n_junctions)
+        exponent = project.option(Option.EMITTER_EXPONENT)
+        xy = np.array([_coordinates(project, i) for i in nodes])
+        emitter_si = units.flow_m3s / emitter_pressure_m(project, units) ** exponent
+        return Network(
+            name=name,
+            inp=inp,
+            repairs=repairs,
+            units=units,
+            times=Times(*(project.get("gettimeparam", what, out="l") for what in _TIMES)),
+            head_loss=HeadLoss(int(project.option(Option.HEAD_LOSS))),
+            viscosity_m2s=project.option(Option.VISCOSITY) * 1.1e-5 * FOOT_M**2,
+            has_demand_pattern=patterned,
+            node_ids=tuple(project.get("getnodeid", i, out="s") for i in nodes),
+            node_kind=node_kind,
+            elevation_m=elevation,
+            xy=complete_coordinates(xy, ends, length),
+            has_coordinates=bool(np.ptp(np.nan_to_num(xy), axis=0).any()),
+            base_demand_m3s=demand * units.flow_m3s,
+            emitter=project.nodes(Node.EMITTER)[:n_junctions] * emitter_si,
+            emitter_exponent=exponent,
+            emitter_backflow=bool(project.option(Option.EMITTER_BACKFLOW)),
+            pressure_demand=_pressure_demand(project, units),
+            pressure_controls=_pressure_controls(project, units, elevation, n_junctions),
+            tank_head_m=_tank_limits(project, units, elevation, is_tank),
+            tank_area_m2=np.pi / 4 * (project.nodes(Node.TANK_DIAMETER) * units.length_m) ** 2,
+            link_ids=tuple(project.get("getlinkid", k, out="s") for k in links),
+            link_kind=link_kind,
+            link_tags=tuple(project.get("gettag", 1, k, out="s") for k in links),
+            start=ends[:, 0].copy(),
+            end=ends[:, 1].copy(),
+            length_m=length,
+            diameter_m=project.links(Link.DIAMETER) * units.diameter_m,
+            roughness=project.links(Link.ROUGHNESS) * units.roughness,
+            minor_loss=project.links(Link.MINOR_LOSS),
+            background_leak=_background_leak(project, units, length),
+            pump_power=_pump_power(project, units),
+            curves=_curves(project, units, link_kind),
+            vertices={k - 1: bends for k in links if len(bends := _vertices(project, k))},
+        )
+
+
+_TIMES = (
+    Time.DURATION,
+    Time.HYDRAULIC_STEP,
+    Time.PATTERN_STEP,
+    Time.PATTERN_START,
+    Time.START_CLOCK,
+)
+
+
+def _units(project: Project) -> Units:
+    code = project.get("getflowunits", out="i")
+    name, flow_m3s, per_cfs = _FLOW_UNITS[code]
+    us = code <= 4
+    length_m = FOOT_M if us else 1.0
+    psi_m = FOOT_M / _PSI_PER_FOOT / project.option(Option.SPECIFIC_GRAVITY)
+    pressures = (psi_m, psi_m / 6.895, 1.0, psi_m / 0.068948, FOOT_M)  # psi, kPa, m, bar, ft
+    darcy = project.option(Option.HEAD_LOSS) == HeadLoss.DARCY_WEISBACH
+    return Units(
+        flow_name=name,
+        flow_m3s=flow_m3s,
+        length_m=length_m,
+        diameter_m=0.0254 if us else 1e-3,
+        roughness=length_m / 1000 if darcy else 1.0,
+        pressure_m=pressures[int(project.option(Option.PRESSURE_UNITS))],
+        flow_rounding=FOOT_M**3 / per_cfs / flow_m3s,
+    )
+
+
+def emitter_pressure_m(project: Project, units: Units) -> float:
+    """Emitter coefficients are per psi or per metre, whatever the file's pressure unit."""
+    if units.length_m == 1.0:
+        return 1.0
+    return FOOT_M / _PSI_PER_FOOT / project.option(Option.SPECIFIC_GRAVITY)
+
+
+def _demands(project: Project, n_junctions: int) -> tuple[Floats, bool]:
+    """Base demands, and whether any of them follows a pattern that varies."""
+    demand = np.zeros(n_junctions)
+    default = int(project.option(Option.DEMAND_PATTERN))
+    used = set()
+    for i in range(1, n_junctions + 1):
+        for category in range(1, project.get("getnumdemands", i, out="i") + 1):
+            if base := project.get("getbasedemand", i, category):
+                demand[i - 1] += base
+                used.add(project.get("getdemandpattern", i, category, out="i") or default)
+
+    def varies(pattern: int) -> bool:
+        periods = range(1, project.get("getpatternlen", pattern, out="i") + 1)
+        return len({project.get("getpatternvalue", pattern, t) for t in periods}) > 1
+
+    return demand * project.option(Option.DEMAND_MULTIPLIER), any(map(varies, used - {0}))
+
+
+def _coordinates(project: Project, node: int) -> list[float]:
+    try:
+        return list(project.get("getcoord", node, out="dd"))
+    except EpanetError:
+        return [np.nan, np.nan]
+
+
+def _vertices(project: Project, link: int) -> Floats:
+    bends = range(1, project.get("getvertexcount", link, out="i") + 1)
+    return np.array([project.get("getvertex", link, bend, out="dd") for bend in bends])
+
+
+def _pressure_demand(project: Project, units: Units) -> PressureDemand | None:
+    driven, minimum, required, exponent = project.get("getdemandmodel", out="iddd")
+    if not driven:
+        return None
+    return PressureDemand(minimum * units.pressure_m, required * units.pressure_m, exponent)
+
+
+def _pressure_controls(
+    project: Project, units: Units, elevation: Floats, n_junctions: int
+) -> tuple[PressureControl, ...]:
+    controls = []
+    for index in range(1, project.count(Count.CONTROLS) + 1):
+        kind, _, _, node, level = project.get("getcontrol", index, out="iidid")
+        if 0 < node <= n_junctions and project.get("getcontrolenabled", index, out="i"):
+            head = float(elevation[node - 1] + level * units.pressure_m)
+            controls.append(PressureControl(node - 1, head, above=kind == 1))
+    return tuple(controls)
+
+
+def _tank_limits(project: Project, units: Units, elevation: Floats, is_tank: Floats) -> Floats:
+    empty = elevation + project.nodes(Node.MIN_LEVEL) * units.length_m
+    full = elevation + project.nodes(Node.MAX_LEVEL) * units.length_m
+    closes = is_tank * (project.nodes(Node.CAN_OVERFLOW) == 0)
+    return np.column_stack([np.where(is_tank, empty, -np.inf), np.where(closes, full, np.inf)])
+
+
+def _background_leak(project: Project, units: Units, length_m: Floats) -> Floats:
+    """q = 0.6 (A + m p) sqrt(2 g p), with A and m given in mm2 per 100 length units of pipe."""
+    orifice = 0.6 * np.sqrt(2 * 32.2 * FOOT_M) * 1e-6 * length_m / units.length_m / 100
+    area, expansion = project.links(Link.LEAK_AREA), project.links(Link.LEAK_EXPANSION)
+    return np.column_stack([orifice * area, orifice * expansion / units.length_m])
+
+
+def _pump_power(project: Project, units: Units) -> Floats:
+    horsepower = project.links(Link.PUMP_POWER) / (0.7457 if units.length_m == 1.0 else 1.0)
+    return horsepower * 8.814 * FOOT_M**4 / units.flow_rounding
+
+
+def _curves(project: Project, units: Units, link_kind: Floats) -> dict[int, Floats]:
+    flow_head = (units.flow_m3s, units.length_m)
+    curves = {}
+    for kind, what, scale in (
+        (LinkKind.PUMP, Link.PUMP_CURVE, flow_head),
+        (LinkKind.GPV, Link.GPV_CURVE, flow_head),
+        (LinkKind.PCV, Link.PCV_CURVE, (1.0, 1.0)),
+    ):
+        for link in np.flatnonzero(link_kind == kind):
+            if curve := int(project.get("getlinkvalue", link + 1, what)):
+                points = range(1, project.get("getcurvelen", curve, out="i") + 1)
+                values = [project.get("getcurvevalue", curve, n, out="dd") for n in points]
+                curves[int(link)] = np.array(values) * scale
+    return curves

@@ -1,0 +1,50 @@
+"""Distances and reachability along the pipes."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from leakcore.arrays import Bools, Floats, Ints
+from leakcore.network.model import Network
+
+
+def distances_m(network: Network, origins: Ints, targets: Ints | None = None) -> Floats:
+    """Shortest way along the pipes, [origin, target], with all nodes as the default targets."""
+    return _shortest(network, np.maximum(network.length_m, 1e-6), origins, targets)
+
+
+def hops(network: Network, origins: Ints, targets: Ints | None = None) -> Floats:
+    """Topological distance: the fewest links between two nodes, [origin, target]."""
+    return _shortest(network, np.ones(network.n_links), origins, targets)
+
+
+def _shortest(network: Network, weight: Floats, origins: Ints, targets: Ints | None) -> Floats:
+    """Nodes with no way between them count as the longest way found, so that means stay finite."""
+    pairs = np.sort(np.column_stack([network.start, network.end]), axis=1)
+    by_weight = np.argsort(weight)
+    _, first = np.unique(pairs[by_weight], axis=0, return_index=True)  # of parallel links
+    kept = by_weight[first]
+    graph = sparse.csr_array((weight[kept], tuple(pairs[kept].T)), shape=(network.n_nodes,) * 2)
+    columns = np.arange(network.n_nodes) if targets is None else targets
+    result = np.empty((len(origins), len(columns)), dtype=np.float32)
+    for row in range(0, len(origins), 256):
+        found = csgraph.dijkstra(graph, directed=False, indices=origins[row : row + 256])
+        result[row : row + 256] = found[:, columns]
+    apart = np.isinf(result)
+    if apart.any():
+        result[apart] = result[~apart].max(initial=0) or weight.sum()
+    return result
+
+
+def cut_off(network: Network, is_open: Bools) -> Bools:
+    """Junctions that no reservoir or tank reaches through the open links."""
+    ends = (network.start[is_open], network.end[is_open])
+    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(network.n_nodes,) * 2)
+    _, piece = csgraph.connected_components(graph, directed=False)
+    return ~np.isin(piece[: network.n_junctions], piece[network.n_junctions :])
+
+
+def pipe_length_m(network: Network) -> Floats:
+    """The pipe that belongs to each node: half of every pipe that ends there."""
+    ends = np.concatenate([network.start, network.end])
+    return np.bincount(ends, np.tile(network.length_m / 2, 2), network.n_nodes).astype(float)

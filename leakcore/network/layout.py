@@ -1,0 +1,52 @@
+"""Coordinates for nodes that the file does not place."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from leakcore.arrays import Floats, Ints
+
+_PIVOTS = 40
+
+
+def complete_coordinates(xy: Floats, ends: Ints, length_m: Floats) -> Floats:
+    """Fill the NaN rows of `xy`: between placed neighbours, or by laying out the whole graph."""
+    missing = np.isnan(xy).any(axis=1)
+    if missing.all() or not np.ptp(xy[~missing], axis=0).any():
+        return _lay_out(len(xy), ends, length_m)
+    if not missing.any():
+        return xy
+    links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(xy), len(xy)))
+    laplacian = sparse.csr_array(csgraph.laplacian(links + links.T))
+    centre = xy[~missing].mean(axis=0)
+    inner = laplacian[missing][:, missing] + 1e-9 * sparse.eye_array(int(missing.sum()))
+    pull = -laplacian[missing][:, ~missing] @ (xy[~missing] - centre)
+    placed = xy.copy()
+    placed[missing] = centre + linalg.splu(sparse.csc_array(inner)).solve(pull)
+    return placed + missing[:, None] * _scatter(len(xy), 0.01 * np.ptp(placed, axis=0).max())
+
+
+def _lay_out(n_nodes: int, ends: Ints, length_m: Floats) -> Floats:
+    """Pivot multidimensional scaling (Brandes and Pich 2006) of distances along the pipes."""
+    typical = float(np.median(length_m[length_m > 0])) if length_m.any() else 1.0
+    weights = np.clip(length_m, typical / 2, typical * 3)
+    graph = sparse.csr_array((weights, tuple(ends.T)), shape=(n_nodes, n_nodes))
+    rows, nearest = [], np.full(n_nodes, np.inf)
+    for _ in range(min(_PIVOTS, n_nodes)):
+        rows.append(csgraph.dijkstra(graph, directed=False, indices=int(nearest.argmax())))
+        nearest = np.minimum(nearest, rows[-1])
+    distance = np.array(rows).T
+    reach = distance[np.isfinite(distance)].max()
+    squared = np.minimum(distance, 1.2 * reach) ** 2
+    squared -= squared.mean(axis=0)
+    squared -= squared.mean(axis=1, keepdims=True)
+    axes, spread, _ = np.linalg.svd(squared, full_matrices=False)
+    xy = axes[:, :2] * np.sqrt(spread[:2])
+    xy *= reach / max(np.ptp(xy, axis=0).max(), 1e-12)
+    return np.asarray(xy + _scatter(n_nodes, typical / 4))
+
+
+def _scatter(count: int, radius: float) -> Floats:
+    """Small fixed offsets at the golden angle, so that twin nodes do not hide each other."""
+    angle = 2.399963 * np.arange(count)
+    return radius * np.column_stack([np.cos(angle), np.sin(angle)])

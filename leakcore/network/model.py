@@ -1,0 +1,183 @@
+"""A water network as EPANET understands it, frozen and in SI units."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from leakcore.arrays import Bools, Floats, Ints
+from leakcore.errors import LeakcoreError, listed
+
+
+class NodeKind(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkKind(IntEnum):
+    CHECK_VALVE = 0  # a pipe with a check valve
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+    TCV = 7
+    GPV = 8
+    PCV = 9
+
+
+class HeadLoss(IntEnum):
+    HAZEN_WILLIAMS = 0
+    DARCY_WEISBACH = 1
+    CHEZY_MANNING = 2
+
+
+@dataclass(frozen=True)
+class Times:
+    """The file's time options, in seconds."""
+
+    duration: int
+    hydraulic_step: int
+    pattern_step: int
+    pattern_start: int
+    start_clock: int
+
+
+@dataclass(frozen=True)
+class Units:
+    """The SI value of one unit of the file."""
+
+    flow_name: str
+    flow_m3s: float
+    length_m: float
+    diameter_m: float
+    roughness: float  # metres for Darcy-Weisbach, otherwise 1
+    pressure_m: float
+    flow_rounding: float  # the flow that EPANET's rounded factor gives, over the true flow
+
+
+@dataclass(frozen=True)
+class PressureDemand:
+    """Pressure-driven demand: the full demand times ((p - minimum) / (required - minimum))^e."""
+
+    minimum_m: float
+    required_m: float
+    exponent: float
+
+
+@dataclass(frozen=True)
+class PressureControl:
+    """A control that acts when a junction's head passes `head_m`."""
+
+    junction: int
+    head_m: float
+    above: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Nodes are numbered junctions first; links are in the order of the file.
+
+    `inp` is the text that EPANET accepted, and everything else is read back from EPANET, so two
+    networks with the same `digest` behave alike. Arrays are read-only.
+    """
+
+    name: str
+    inp: str
+    repairs: tuple[str, ...]  # one sentence for each change made to the file's text
+    units: Units
+    times: Times
+    head_loss: HeadLoss
+    viscosity_m2s: float
+    has_demand_pattern: bool
+
+    node_ids: tuple[str, ...]
+    node_kind: Ints
+    elevation_m: Floats  # a reservoir's is its head; a tank's is its bottom
+    xy: Floats  # [node, 2], in the file's own coordinates or laid out
+    has_coordinates: bool
+    base_demand_m3s: Floats  # [junction], all categories, before patterns
+    emitter: Floats  # [junction], m3/s per m^emitter_exponent
+    emitter_exponent: float
+    emitter_backflow: bool
+    pressure_demand: PressureDemand | None
+    pressure_controls: tuple[PressureControl, ...]
+    tank_head_m: Floats  # [node, 2]: empty and full; infinite where there is no limit
+    tank_area_m2: Floats  # [node]; zero unless a tank
+
+    link_ids: tuple[str, ...]
+    link_kind: Ints
+    link_tags: tuple[str, ...]
+    start: Ints
+    end: Ints
+    length_m: Floats  # zero for pumps and valves
+    diameter_m: Floats  # zero for pumps
+    roughness: Floats  # C, metres or n, by `head_loss`
+    minor_loss: Floats
+    background_leak: Floats  # [link, 2]: EPANET 2.3 leakage, m3/s per m^0.5 and per m^1.5
+    pump_power: Floats  # [link]: head times flow (m4/s) of a constant-power pump, otherwise zero
+    curves: Mapping[int, Floats]  # link: [point, 2]; (m3/s, m) for pumps and GPVs, % for PCVs
+    vertices: Mapping[int, Floats]  # link: [point, 2]
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"Network({self.name!r}, {self.n_junctions} junctions, {self.n_links} links)"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    @cached_property
+    def digest(self) -> str:
+        """A fingerprint of the content."""
+        return hashlib.sha256(self.inp.encode()).hexdigest()
+
+    @property
+    def n_junctions(self) -> int:
+        return len(self.base_demand_m3s)
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.link_ids)
+
+    @property
+    def junction_ids(self) -> tuple[str, ...]:
+        return self.node_ids[: self.n_junctions]
+
+    @property
+    def is_pipe(self) -> Bools:
+        return self.link_kind <= LinkKind.PIPE
+
+    def junction_index(self, ids: Iterable[str]) -> Ints:
+        """Positions of junctions, refusing unknown IDs by name."""
+        return self._index(ids, self.junction_ids, "junction")
+
+    def link_index(self, ids: Iterable[str]) -> Ints:
+        """Positions of links, refusing unknown IDs by name."""
+        return self._index(ids, self.link_ids, "link")
+
+    def _index(self, ids: Iterable[str], known: tuple[str, ...], kind: str) -> Ints:
+        position = {name: index for index, name in enumerate(known)}
+        wanted = [str(name) for name in ids]
+        if unknown := [name for name in wanted if name not in position]:
+            raise LeakcoreError(
+                f"{self.name} has no {kind} {listed(unknown)}. "
+                f"Use the IDs as the file spells them, such as {listed(known[:3])}."
+            )
+        return np.array([position[name] for name in wanted], dtype=np.int64)

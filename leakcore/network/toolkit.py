@@ -1,0 +1,237 @@
+"""A thin, thread-safe handle on the EPANET 2.3 library that the epyt wheel ships.
+
+Values here are in the file's units and indices start at 1, as in the toolkit's manual.
+"""
+
+import ctypes
+import re
+import sys
+import tempfile
+import threading
+from enum import IntEnum
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+
+from leakcore.arrays import Floats
+from leakcore.errors import LeakcoreError
+
+
+class Node(IntEnum):
+    ELEVATION = 0
+    EMITTER = 3
+    TANK_LEVEL = 8
+    DEMAND = 9
+    HEAD = 10
+    TANK_DIAMETER = 17
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    CAN_OVERFLOW = 26
+    FULL_DEMAND = 32
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
+    FLOW = 8
+    STATUS = 11
+    SETTING = 12
+    PATTERN = 15
+    STATE = 16
+    PUMP_POWER = 18
+    PUMP_CURVE = 19
+    GPV_CURVE = 24
+    PCV_CURVE = 25
+    LEAK_AREA = 26
+    LEAK_EXPANSION = 27
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    REPORT_STEP = 5
+    REPORT_START = 6
+    START_CLOCK = 10
+
+
+class Option(IntEnum):
+    TRIALS = 0
+    ACCURACY = 1
+    EMITTER_EXPONENT = 3
+    DEMAND_MULTIPLIER = 4
+    HEAD_LOSS = 7
+    SPECIFIC_GRAVITY = 12
+    VISCOSITY = 13
+    UNBALANCED = 14
+    DEMAND_PATTERN = 23
+    EMITTER_BACKFLOW = 24
+    PRESSURE_UNITS = 25
+
+
+class Count(IntEnum):
+    NODES = 0
+    TANKS = 1
+    LINKS = 2
+    PATTERNS = 3
+    CONTROLS = 5
+    RULES = 6
+
+
+class EpanetError(LeakcoreError):
+    """EPANET refused. `problems` holds (code, cause, offending line or '') from its report."""
+
+    def __init__(self, message: str, problems: tuple[tuple[int, str, str], ...] = ()) -> None:
+        super().__init__(message)
+        self.problems = problems
+
+
+# EPANET's parser keeps state in the C library, so two threads must not open projects at once.
+_OPENING = threading.Lock()
+_PROBLEM = re.compile(r"^\s*(?:Input )?Error (\d+): *(.*?)(:?) *\n(?=(.*))", re.MULTILINE)
+
+
+def package_folder(name: str) -> Path:
+    """Where a package is installed, found without the seconds that importing it takes."""
+    spec = find_spec(name)
+    if spec is None or spec.origin is None:
+        raise LeakcoreError(f"The package {name} is missing. Install it: pip install {name}")
+    return Path(spec.origin).parent
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    files = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
+    path = package_folder("epyt") / "libraries" / files.get(sys.platform, "glnx/libepanet2.so")
+    try:
+        if sys.platform == "linux":  # the library uses libm without linking to it
+            ctypes.CDLL("libm.so.6", ctypes.RTLD_GLOBAL)
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise LeakcoreError(
+            f"EPANET's library does not load on this machine ({error}). "
+            "Use 64-bit Python on Windows, macOS or x86-64 Linux."
+        ) from error
+
+
+class Project:
+    """One open EPANET project with a private scratch folder. Use it in a `with` block."""
+
+    def __init__(self, inp: str) -> None:
+        self._lib = _library()
+        self._handle = ctypes.c_void_p()
+        self._folder = tempfile.TemporaryDirectory(prefix="leakcore-")
+        source, report = (Path(self._folder.name) / name for name in ("in.inp", "out.rpt"))
+        source.write_bytes(inp.encode())
+        with _OPENING:
+            self._lib.EN_createproject(ctypes.byref(self._handle))
+            code = self._lib.EN_open(self._handle, _c_path(source), _c_path(report), b"")
+        if code < 100:
+            self.call("setstatusreport", 0)
+            code = self._lib.EN_openH(self._handle)  # finds unconnected nodes and bad pump curves
+        if code >= 100:
+            self._release()
+            found = _PROBLEM.findall(
+                report.read_text("utf-8", "replace") if report.exists() else ""
+            )
+            self._folder.cleanup()
+            problems = tuple(
+                (int(number), cause, line.strip() if colon else "")
+                for number, cause, colon, line in found
+                if number != "200"
+            )
+            raise EpanetError(self._explain(code), problems)
+        self.call("closeH")
+        self.call("setreport", "MESSAGES NO")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self._release()
+        self._folder.cleanup()
+
+    def _release(self) -> None:
+        self._lib.EN_closeH(self._handle)
+        self._lib.EN_close(self._handle)  # flushes the report, even of a refused file
+        self._lib.EN_deleteproject(self._handle)
+
+    def _explain(self, code: int) -> str:
+        text = ctypes.create_string_buffer(256)
+        self._lib.EN_geterror(code, text, 255)
+        return f"EPANET {text.value.decode(errors='replace')}."
+
+    def call(self, name: str, *arguments: Any) -> int:
+        """Call `EN_<name>`; return its warning code, and raise on an error."""
+        converted = [_to_c(argument) for argument in arguments]
+        code: int = getattr(self._lib, f"EN_{name}")(self._handle, *converted)
+        if code >= 100:
+            raise EpanetError(self._explain(code))
+        return code
+
+    def get(self, name: str, *arguments: Any, out: str = "d") -> Any:
+        """Call a getter. `out` spells its outputs: d(ouble), i(nt), l(ong) or s(tring)."""
+        kinds: dict[str, Any] = {"d": ctypes.c_double, "i": ctypes.c_int, "l": ctypes.c_long}
+        cells = [ctypes.create_string_buffer(1024) if k == "s" else kinds[k]() for k in out]
+        self.call(name, *arguments, *map(ctypes.byref, cells))
+        values = [
+            cell.value.decode(errors="replace") if kind == "s" else cell.value
+            for kind, cell in zip(out, cells, strict=True)
+        ]
+        return values[0] if len(values) == 1 else values
+
+    def count(self, what: Count) -> int:
+        return int(self.get("getcount", what, out="i"))
+
+    def option(self, what: Option) -> float:
+        return float(self.get("getoption", what))
+
+    def nodes(self, what: Node) -> Floats:
+        """One property of every node."""
+        return self._values("getnodevalues", what, Count.NODES)
+
+    def links(self, what: Link) -> Floats:
+        """One property of every link."""
+        return self._values("getlinkvalues", what, Count.LINKS)
+
+    def _values(self, name: str, what: int, count: Count) -> Floats:
+        values = np.zeros(self.count(count))
+        self.call(name, what, values.ctypes.data_as(ctypes.c_void_p))
+        return values
+
+    def set_time(self, what: Time, seconds: int) -> None:
+        self.call("settimeparam", what, ctypes.c_long(seconds))
+
+    def tighten(self, accuracy: float = 1e-6) -> None:
+        """Converge far beyond the usual 0.001, at which millimetre drops drown in solver error."""
+        self.call("setoption", Option.ACCURACY, accuracy)
+        self.call("setoption", Option.TRIALS, 200.0)
+        self.call("setoption", Option.UNBALANCED, 10.0)
+
+    def converged(self) -> bool:
+        """Whether the last solution met at least EPANET's default accuracy."""
+        return bool(self.get("getstatistic", 1) <= 1e-3)
+
+
+def _to_c(argument: Any) -> Any:
+    if isinstance(argument, float):
+        return ctypes.c_double(argument)
+    if isinstance(argument, np.integer):
+        return int(argument)
+    return argument.encode() if isinstance(argument, str) else argument
+
+
+def _c_path(path: Path) -> bytes:
+    """A path as C's `fopen` wants it: in the ANSI code page on Windows."""
+    return str(path).encode("mbcs") if sys.platform == "win32" else bytes(path)

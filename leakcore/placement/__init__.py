@@ -1,0 +1,1 @@
+"""Where the loggers should go: criteria, and searches over sets of junctions."""

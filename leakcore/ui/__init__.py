@@ -1,0 +1,1 @@
+"""Widgets, session state and jobs: the only package that imports Streamlit."""
