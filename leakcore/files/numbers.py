@@ -1,0 +1,81 @@
+"""Numbers as people write them: 1234.5, 1234,5, 1,234.5, 1.234,5, 1 234,5, €12, −3."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from leakcore.arrays import Bools, Floats
+
+Mark = Literal[".", ","]
+TEXT = pd.StringDtype("pyarrow")
+
+_PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_DECORATION = "[$€£¥'’]"
+_SPACED = "([0-9])[ \u00a0\u202f\u2009]([0-9]{3})"
+_MISSING = r"|-+|–|—|\?+|\*+|#+|#?n/?a|n\.a\.|nan|nat|null|none|nil|missing|no data|#[a-z/0]+[!?]"
+
+
+def parse_numbers(cells: pd.Series, decimal: Mark = ".") -> Floats:
+    """Text cells as numbers, with NaN for those that are none.
+
+    A cell that can be read in one way only is read that way. `decimal` settles 1,234 and 1.234.
+    """
+    cells = cells.astype(TEXT)
+    values = _plain(cells.str.replace(",", ".", regex=False) if decimal == "," else cells)
+    again = np.isnan(values) & ~matches(cells, "")
+    if decimal == ",":
+        again |= matches(cells, _grouped(r"\."))
+    if again.any():
+        rest = _bare(cells[again])
+        grouping = "," if decimal == "." else "."
+        for mark, other in ((",", r"\."), (".", ",")):
+            escaped = rf"\{mark}"
+            groups = matches(rest, rf"{_grouped(escaped)}(?:{escaped}[0-9]{{3}}|{other}[0-9]*)")
+            if mark == grouping:
+                groups |= matches(rest, _grouped(escaped))
+            rest = rest.mask(groups, rest.str.replace(mark, "", regex=False))
+        values[again] = _plain(rest.str.replace(",", ".", regex=False))
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def decimal_mark(cells: pd.Series) -> Mark | None:
+    """The mark that most cells prove, as 0,5 and 12,75 do and 1,234 does not."""
+    cells = _bare(cells.astype(TEXT))
+    votes = {}
+    for mark, other in ((r"\.", ","), (",", r"\.")):
+        fraction = matches(cells, rf"[-+]?[0-9]*(?:{other}[0-9]{{3}})*{mark}[0-9]+(?:[eE].*)?")
+        votes[mark] = int((fraction & ~matches(cells, _grouped(mark))).sum())
+    if not any(votes.values()):
+        return None
+    return "," if votes[","] > votes[r"\."] else "."
+
+
+def has_doubtful_comma(cells: pd.Series) -> Bools:
+    """Cells such as 1,234."""
+    return matches(_bare(cells.astype(TEXT)), r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def is_missing(cells: pd.Series) -> Bools:
+    """Empty cells, and the usual ways to write that there is no value."""
+    return matches(cells, f"(?i:{_MISSING})")
+
+
+def matches(cells: pd.Series, pattern: str) -> Bools:
+    return np.array(cells.str.fullmatch(f"(?:{pattern})"), dtype=bool)
+
+
+def _grouped(mark: str) -> str:
+    return rf"[-+]?[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+"
+
+
+def _bare(cells: pd.Series) -> pd.Series:
+    cells = cells.str.replace(_DECORATION, "", regex=True).str.replace("[−–]", "-", regex=True)
+    for _ in range(2):  # matches overlap in 1 234 567
+        cells = cells.str.replace(_SPACED, r"\1\2", regex=True)
+    return cells.str.strip()
+
+
+def _plain(cells: pd.Series) -> Floats:
+    numbers = cells.where(matches(cells, _PLAIN)).astype("float64[pyarrow]")
+    return np.array(numbers.to_numpy(dtype=float, na_value=np.nan))
