@@ -20,9 +20,15 @@ def kernel(function: _F) -> _F:
     own `parallel=True` aborts the process when two threads enter it. Sums may be reordered so
     that they vectorize; NaN and infinity keep their meaning.
     """
+    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def exact_kernel(function: _F) -> _F:
+    """A `kernel` whose arithmetic is done in the order written."""
+    return _compile(function, fastmath=False)
+
+
+def _compile(function: _F, **options: Any) -> _F:
     import numba
 
-    compile_ = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"}
-    )
-    return cast(_F, compile_(function))
+    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))

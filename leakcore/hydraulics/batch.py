@@ -1,0 +1,102 @@
+"""Many small changes to one snapshot, solved together."""
+
+from typing import Any
+
+import numpy as np
+
+from leakcore.arrays import Bools, Floats
+from leakcore.hydraulics.changes import Changes, Solution
+from leakcore.hydraulics.epanet import solve_with_epanet
+from leakcore.hydraulics.lanes import WIDTH
+from leakcore.hydraulics.laws import friction, laws
+from leakcore.hydraulics.newton import Batch, Work, solve_batch
+from leakcore.hydraulics.ordering import plan
+from leakcore.hydraulics.snapshot import Snapshot
+from leakcore.network.model import Network
+
+
+class BatchSolver:
+    """Solves on the calling core, without the GIL; several threads may share one solver.
+
+    Valves, pumps and check valves change state as they would in EPANET. A scenario that does not
+    converge, or that trips a pressure control, is solved by EPANET instead. So is every scenario,
+    should the solver fail to reproduce the snapshot itself.
+    """
+
+    def __init__(self, network: Network, snapshot: Snapshot) -> None:
+        self.network, self.snapshot = network, snapshot
+        self._plan = plan(network)
+        self._laws = laws(network, snapshot)
+        self._friction = friction(network)
+        own, solved = self._newton(Changes(), flows=True)
+        supplied = ~snapshot.cut_off & (snapshot.pressure_m > -1e3)
+        error = (own.head_m[0] - snapshot.head_m)[: network.n_junctions][supplied]
+        self._trusted = bool(solved[0] and np.abs(error).max(initial=0) < 0.01)
+        if self._trusted:
+            self._laws = self._laws._replace(head_m=own.head_m[0], flow_m3s=own.flow_m3s[0])
+        else:
+            own = solve_with_epanet(network, snapshot, Changes())
+        # Measure drops from these heads, so that the engine's own error cancels.
+        self.head_m: Floats = own.head_m[0]
+        self.inflow_m3s = float(own.inflow_m3s[0])
+
+    def solve(self, changes: Changes, flows: bool = False) -> Solution:
+        if not self._trusted:
+            return solve_with_epanet(self.network, self.snapshot, changes)
+        solution, solved = self._newton(changes, flows)
+        for control in self.network.pressure_controls:
+            before = self.head_m[control.junction] > control.head_m
+            now = solution.head_m[:, control.junction] > control.head_m
+            solved &= (now != control.above) | (before == control.above)
+        if not solved.all():
+            rows = np.flatnonzero(~solved)
+            slow = solve_with_epanet(self.network, self.snapshot, changes[rows])
+            solution.head_m[rows] = slow.head_m
+            solution.flow_m3s[rows] = slow.flow_m3s[:, : solution.flow_m3s.shape[1]]
+            solution.inflow_m3s[rows] = slow.inflow_m3s
+            solution.by_epanet[rows] = True
+        return solution
+
+    def _newton(self, changes: Changes, flows: bool) -> tuple[Solution, Bools]:
+        network, count = self.network, len(changes)
+        batch = Batch(
+            _column(changes.leak_junction, count, 0, range(network.n_junctions)),
+            _column(changes.leak_m3s, count, 0.0),
+            _column(changes.leak_emitter, count, 0.0),
+            _column(changes.closed_link, count, -1, range(-1, network.n_links)),
+            _table(changes.demand_m3s, count, self.snapshot.demand_m3s),
+            _table(changes.diameter_m, count, network.diameter_m),
+            _table(changes.roughness, count, network.roughness),
+        )
+        head = np.empty((count, network.n_nodes))
+        flow = np.empty((count, network.n_links if flows else 0))
+        inflow, solved = np.zeros(count), np.zeros(count, dtype=bool)
+        solve_batch(
+            self._plan, self._laws, self._friction, batch, self._work(), head, flow, inflow, solved
+        )
+        return Solution(head, flow, inflow, np.zeros(count, dtype=bool)), solved
+
+    def _work(self) -> Work:
+        nodes, links = self.network.n_nodes, self.network.n_links
+        sizes = [nodes] * 3 + [links] * 7 + [len(self._plan.neighbour) + nodes, 1]
+        memory = np.zeros((sum(sizes) + 1) * WIDTH)
+        skip = -memory.ctypes.data % (8 * WIDTH) // 8  # rows start on cache lines
+        rows = memory[skip : skip + sum(sizes) * WIDTH].reshape(-1, WIDTH)
+        ends = np.cumsum(sizes).tolist()
+        return Work(*(rows[end - size : end] for end, size in zip(ends, sizes, strict=True)))
+
+
+def _column(values: Any, count: int, default: float, allowed: range | None = None) -> Any:
+    """The kernel checks no bounds, so they are checked here."""
+    column = np.full(count, default if values is None else values, dtype=type(default))
+    if allowed and count and not allowed.start <= column.min() <= column.max() < allowed.stop:
+        raise IndexError(f"indices must lie in {allowed}")
+    return column
+
+
+def _table(values: Floats | None, count: int, default: Floats) -> Floats:
+    if values is None:
+        return default[None].copy()
+    if values.shape != (count, len(default)):
+        raise ValueError(f"expected shape {(count, len(default))}, not {values.shape}")
+    return np.require(values, np.float64, ["C", "W"])

@@ -1,0 +1,173 @@
+"""One snapshot's links and outlets as flat tables for the Newton kernel.
+
+The constants are EPANET's own, which works in feet with g = 32.2, so that the two agree closely.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leakcore.arrays import Floats, Ints
+from leakcore.hydraulics.pumps import power_law
+from leakcore.hydraulics.snapshot import Snapshot, Status
+from leakcore.network.extract import FOOT_M
+from leakcore.network.model import HeadLoss, LinkKind, Network
+
+LOCKED, SHUT, OPEN, ACTIVE = -1.0, 0.0, 1.0, 2.0  # a link's state; a locked link stays shut
+PIPE, LOSS, PUMP, POWER_PUMP, CURVE_PUMP, CURVE_VALVE, PRV, PSV, FCV, PBV = range(10)
+NO_BACKFLOW, BACKFLOW, DEMAND = 0.0, 1.0, 2.0  # kinds of outlet
+
+
+class Friction(NamedTuple):
+    """h = scale L roughness^a d^b q^n + minor K q^2 / d^4, times f for Darcy-Weisbach."""
+
+    darcy: bool
+    scale: float
+    a: float
+    b: float
+    n: float
+    minor: float
+    reynolds: float  # Re = reynolds q / d
+
+
+class Laws(NamedTuple):
+    start: Ints
+    end: Ints
+    law: Ints  # [link]
+    pipes: Ints
+    devices: Ints  # links that are not pipes
+    switches: Ints  # links whose state may change
+    sources: Ints  # links that end at a reservoir or a tank
+    length_m: Floats
+    minor_loss: Floats
+    terms: Floats  # [link, 3]: (h0, r, n) for pumps; (setting, open resistance, -) for valves
+    direction: Floats  # [link]: +1 or -1 where water may pass one way only
+    curve_first: Ints  # [link + 1], into `curve`
+    curve: Floats  # [point, 2]
+    source_sign: Floats  # [link]: +1 where flow leaves a reservoir or tank
+    outlet_node: Ints
+    outlet: Floats  # [outlet, 4]: q = c (head - h0)^e as (c, h0, e, kind)
+    elevation_m: Floats
+    head_m: Floats
+    flow_m3s: Floats
+    state: Floats
+
+
+def friction(network: Network) -> Friction:
+    cfs = network.units.flow_rounding / FOOT_M**3
+    scale, a, b, n = {
+        HeadLoss.HAZEN_WILLIAMS: (4.727, -1.852, -4.871, 1.852),
+        HeadLoss.DARCY_WEISBACH: (8 / (32.2 * np.pi**2), 0.0, -5.0, 2.0),
+        HeadLoss.CHEZY_MANNING: ((4 / (1.49 * np.pi)) ** 2 * 4**1.333, 2.0, -5.333, 2.0),
+    }[network.head_loss]
+    return Friction(
+        darcy=network.head_loss == HeadLoss.DARCY_WEISBACH,
+        scale=scale * FOOT_M**-b * cfs**n,
+        a=a,
+        b=b,
+        n=n,
+        minor=0.02517 * FOOT_M**5 * cfs**2,
+        reynolds=4 / np.pi * network.units.flow_rounding / network.viscosity_m2s,
+    )
+
+
+def laws(network: Network, snapshot: Snapshot) -> Laws:
+    law = np.zeros(network.n_links, dtype=np.uint32)
+    terms = np.zeros((network.n_links, 3))
+    curves = [np.empty((0, 2))] * network.n_links
+    for link in np.flatnonzero(~network.is_pipe):
+        describe = _pump if network.link_kind[link] == LinkKind.PUMP else _valve
+        law[link], terms[link], curves[link] = describe(network, snapshot.setting[link], link)
+
+    regulates = np.isin(law, (PRV, PSV, FCV))
+    one_way = np.isin(network.link_kind, (LinkKind.CHECK_VALVE, LinkKind.PUMP))
+    empty = snapshot.head_m <= network.tank_head_m[:, 0] + 1e-6
+    full = snapshot.head_m >= network.tank_head_m[:, 1] - 1e-6
+    forward = ~(empty[network.start] | full[network.end])
+    backward = ~(empty[network.end] | full[network.start] | one_way)
+    reopens = regulates | (network.link_kind == LinkKind.CHECK_VALVE)
+    locked = ((snapshot.status == Status.CLOSED) & ~reopens) | ~(forward | backward)
+    state = np.where(regulates & (snapshot.status == Status.ACTIVE), ACTIVE, snapshot.is_open)
+    is_source = np.arange(network.n_nodes) >= network.n_junctions
+    outlet_node, outlet = _outlets(network)
+    return Laws(
+        start=network.start.astype(np.uint32),
+        end=network.end.astype(np.uint32),
+        law=law,
+        pipes=np.flatnonzero(law == PIPE).astype(np.uint32),
+        devices=np.flatnonzero(law != PIPE).astype(np.uint32),
+        switches=np.flatnonzero(~locked & (regulates | (forward != backward))).astype(np.uint32),
+        sources=np.flatnonzero(is_source[network.start] | is_source[network.end]),
+        length_m=network.length_m.copy(),
+        minor_loss=network.minor_loss.copy(),
+        terms=terms,
+        direction=forward * 1.0 - backward,
+        curve_first=np.cumsum([0, *map(len, curves)]),
+        curve=np.concatenate(curves),
+        source_sign=is_source[network.start] * 1.0 - is_source[network.end],
+        outlet_node=outlet_node,
+        outlet=outlet,
+        elevation_m=network.elevation_m.copy(),
+        head_m=snapshot.head_m.copy(),
+        flow_m3s=snapshot.flow_m3s.copy(),
+        state=np.where(locked, LOCKED, state),
+    )
+
+
+_Device = tuple[int, tuple[float, float, float], Floats]
+_NO_CURVE = np.empty((0, 2))
+
+
+def _pump(network: Network, speed: float, link: int) -> _Device:
+    """The affinity laws scale flow by the speed and head by its square."""
+    speed = speed or 1.0  # a stopped pump is locked
+    if link not in network.curves:
+        return POWER_PUMP, (np.inf, network.pump_power[link] * speed**3, 0), _NO_CURVE
+    curve = network.curves[link] * (speed, speed**2)
+    if fitted := power_law(curve):
+        return PUMP, fitted, _NO_CURVE
+    return CURVE_PUMP, (curve[0, 1], 0, 0), curve
+
+
+def _valve(network: Network, setting: float, link: int) -> _Device:
+    kind = network.link_kind[link]
+    per_k = friction(network).minor / network.diameter_m[link] ** 4
+    resistance = per_k * network.minor_loss[link]
+    if kind == LinkKind.GPV:
+        return CURVE_VALVE, (0, 0, 0), network.curves[link]
+    if setting == 0:  # fixed open or closed
+        return LOSS, (0, resistance, 0), _NO_CURVE
+    if kind == LinkKind.TCV:
+        return LOSS, (0, per_k * setting, 0), _NO_CURVE
+    if kind == LinkKind.PCV:
+        points = np.vstack([(0, 0), network.curves.get(link, _NO_CURVE), (100, 100)])
+        opening = max(float(np.interp(setting, points[:, 0], points[:, 1])) / 100, 1e-6)
+        return LOSS, (0, resistance / opening**2, 0), _NO_CURVE
+    law, datum = {
+        LinkKind.PRV: (PRV, network.elevation_m[network.end[link]]),
+        LinkKind.PSV: (PSV, network.elevation_m[network.start[link]]),
+        LinkKind.FCV: (FCV, 0.0),
+        LinkKind.PBV: (PBV, 0.0),
+    }[kind]
+    return law, (datum + setting, resistance, 0), _NO_CURVE
+
+
+def _outlets(network: Network) -> tuple[Ints, Floats]:
+    """Emitters, background leakage and pressure-driven demand, which all follow a power law."""
+    n = network.n_junctions
+    groups = [(network.emitter, 0.0, network.emitter_exponent, float(network.emitter_backflow))]
+    ends = np.concatenate([network.start, network.end])
+    sharing = np.maximum((network.start < n) * 1 + (network.end < n), 1)
+    for column, exponent in enumerate((0.5, 1.5)):
+        shares = np.tile(network.background_leak[:, column] / sharing, 2)
+        groups.append((np.bincount(ends, shares, network.n_nodes)[:n], 0.0, exponent, NO_BACKFLOW))
+    if driven := network.pressure_demand:
+        share = np.full(n, (driven.required_m - driven.minimum_m) ** -driven.exponent)
+        groups.append((share, driven.minimum_m, driven.exponent, DEMAND))
+    rows = [
+        (node, coefficient[node], network.elevation_m[node] + offset, exponent, kind)
+        for coefficient, offset, exponent, kind in groups
+        for node in np.flatnonzero(coefficient)
+    ]
+    table = np.array(rows, dtype=float).reshape(-1, 5)
+    return table[:, 0].astype(np.uint32), table[:, 1:].copy()

@@ -1,0 +1,60 @@
+"""The sparse elimination plan that every scenario on a network shares."""
+
+import heapq
+from functools import lru_cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from leakcore.arrays import Ints
+from leakcore.network.model import Network
+
+
+class Plan(NamedTuple):
+    """Junctions are removed one by one, each star of conductances becoming a mesh.
+
+    Conductances live in slots: one for each entry of `neighbour`, then one for each node's
+    conductance to fixed heads.
+    """
+
+    pivot: Ints  # [step]: the junction removed
+    first: Ints  # [step + 1]: where its entries of `neighbour` begin
+    neighbour: Ints
+    mesh: Ints  # the slot of each pair of neighbours, step after step
+    link_slot: Ints  # [link]
+
+
+@lru_cache(maxsize=4)
+def plan(network: Network) -> Plan:
+    """A minimum-degree ordering, which keeps the fill of pipe networks small."""
+    n = network.n_junctions
+    links = list(zip(network.start.tolist(), network.end.tolist(), strict=True))
+    adjacent: list[set[int]] = [set() for _ in range(n)]
+    for a, b in links:
+        if a < n and b < n:
+            adjacent[a].add(b)
+            adjacent[b].add(a)
+    queue = [(len(around), node) for node, around in enumerate(adjacent)]
+    heapq.heapify(queue)
+    stars: dict[int, list[int]] = {}
+    while queue:
+        degree, node = heapq.heappop(queue)
+        if node in stars or degree != len(adjacent[node]):
+            continue
+        stars[node] = sorted(adjacent[node])
+        for other in stars[node]:
+            adjacent[other] |= adjacent[node]
+            adjacent[other] -= {node, other}
+            heapq.heappush(queue, (len(adjacent[other]), other))
+
+    edges = [(node, other) for node, star in stars.items() for other in star]
+    slot = {edge: index for index, pair in enumerate(edges) for edge in (pair, pair[::-1])}
+    columns = (
+        list(stars),
+        np.cumsum([0, *map(len, stars.values())]),
+        [other for _, other in edges],
+        [slot[pair] for star in stars.values() for pair in combinations(star, 2)],
+        [slot.get(link, len(edges) + min(link)) for link in links],
+    )
+    return Plan(*(np.array(column, dtype=np.uint32) for column in columns))
