@@ -1,1 +1,62 @@
-"""Widgets, session state and jobs: the only package that imports Streamlit."""
+"""The dashboard's shell: the only package that imports Streamlit. A page reads like this:
+
+    with ui.page("Pressure drop", "What a leak does to its neighbours.") as page:
+        network = page.network                              # also page.units and page.seed
+        with st.sidebar:                                    # label, key, low, high, default, step
+            size = ui.slider("Leak", "leak_lps", 0.5, 50.0, 5.0, 0.5, quantity="flow")
+            leak = ui.select("Junction", "leak", network.junction_ids, per_network=True)
+        result = ui.run("drop", partial(leak_drop, network, leak, size), "Solving")
+        ui.show_warnings(result.warnings)
+        st.metric("Largest drop", page.units.text(result.drop_m.max(), "pressure"))
+        content = NetworkMap(                               # from figures.network_map
+            network,
+            nodes=Values(result.drop_m, "Drop", "pressure", scale="heat"),
+            markers=[Markers("Leak", "leak", network.junction_index([leak]))],
+        )
+        ui.show_map(content, "Click a junction.", on_junction=lambda name: ui.put(leak=name))
+        ui.show_table(result.table, "drops.csv")
+
+Settings (`widgets`, `settings`). A key is declared where it is used; pages that use the same key
+share the value, and it stands in the link and the study. `put` and `preset` set them from code,
+with `network="lin-b"` to choose a sample. The shell's own keys are `network`, `units`, `seed` and
+`daily_pattern`. Widgets do not work inside `st.form`: `run_on_click` does that job.
+
+Jobs (`jobs`). Pass a `functools.partial` of a module-level library function; the worker adds
+`progress`. `run` follows the sliders. `run_on_click` waits for its button and marks an outdated
+result stale. `last_result` reads another page's. Results are dropped when the network changes. A
+search that grows live is a loop of `state = ui.run(name, partial(advance, state))`, `ui.keep`,
+draw, `st.rerun()`. Leave EPANET and numba to jobs, so that they cannot stall or crash the server.
+
+Larger values (`files`): `upload`, `edit_table`, `keep` and `kept` outlast the page, and go into the
+study.
+
+Drawing (`draw`): `show_map`, `show_chart`, `show_table`, `download`, `show_warnings`. Start charts
+from `figures.theme.figure`, whose colours suit light and dark pages alike, and convert with
+`page.units` (see `leakcore.units`). Pass users' text through `leakcore.text`. A `LeakcoreError`
+ends the page with its message; `guard` confines that to one tab or section.
+"""
+
+from leakcore.ui.draw import download, show_chart, show_map, show_table, show_warnings
+from leakcore.ui.files import edit_table, keep, kept, upload
+from leakcore.ui.jobs import forget, last_result, run, run_on_click
+from leakcore.ui.session import units
+from leakcore.ui.settings import put, setting
+from leakcore.ui.shell import Page, guard, page
+from leakcore.ui.widgets import (
+    multiselect,
+    number,
+    preset,
+    radio,
+    range_slider,
+    select,
+    slider,
+    text,
+    toggle,
+)
+
+__all__ = [
+    "Page", "download", "edit_table", "forget", "guard", "keep", "kept", "last_result",
+    "multiselect", "number", "page", "preset", "put", "radio", "range_slider", "run",
+    "run_on_click", "select", "setting", "show_chart", "show_map", "show_table", "show_warnings",
+    "slider", "text", "toggle", "units", "upload",
+]  # fmt: skip

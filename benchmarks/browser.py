@@ -1,0 +1,250 @@
+"""A dashboard server on loopback and a Chromium that drives it, for tests and benchmarks.
+
+To look at a page:
+
+    with serve(port=8600) as server, chromium() as browser:
+        app = Dashboard(browser, server.url).open("Network", network="l-town")
+        app.screenshot("/tmp/network.png")
+"""
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import numpy as np
+from playwright.sync_api import Browser, Locator, sync_playwright
+
+from leakcore.figures.deck import draw_map
+from leakcore.figures.network_map import NetworkMap
+from leakcore.network.model import Network
+
+ROOT = Path(__file__).parents[1]
+_IDLE = """quiet => {
+    const app = document.querySelector('[data-testid=stApp]');
+    const busy = !app || app.dataset.testScriptState !== 'notRunning'
+        || !document.querySelector('h1') || document.querySelector('[data-testid=stSkeleton]');
+    if (busy || !window.idleSince) window.idleSince = performance.now();
+    return !busy && performance.now() - window.idleSince >= quiet;
+}"""
+
+
+@dataclass(frozen=True)
+class Server:
+    url: str
+    pid: int
+    log: Path
+
+
+@contextmanager
+def serve(
+    port: int = 0, command: Sequence[str] = (), cwd: Path | None = None, **environment: str
+) -> Iterator[Server]:
+    """A fresh server on `port`, on LEAKCORE_TEST_PORT, or on any free port."""
+    port = port or int(os.environ.get("LEAKCORE_TEST_PORT", 0))
+    if not port:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+    settings = {
+        "STREAMLIT_SERVER_PORT": str(port),
+        "STREAMLIT_SERVER_ADDRESS": "127.0.0.1",  # which also stops the look-up of our address
+        "STREAMLIT_SERVER_HEADLESS": "true",
+        "STREAMLIT_BROWSER_GATHER_USAGE_STATS": "false",
+    }
+    command = command or [sys.executable, "-m", "streamlit", "run", str(ROOT / "app.py")]
+    with tempfile.TemporaryDirectory(prefix="leakcore-server-") as folder:
+        log = Path(folder) / "server.log"
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                command,
+                cwd=cwd or folder,
+                env=os.environ | settings | environment,
+                stdout=output,
+                stderr=output,
+            )
+        try:
+            _wait_for(port, process, log)
+            yield Server(f"http://127.0.0.1:{port}", process.pid, log)
+        finally:
+            process.kill()
+            process.wait()
+            print(log.read_text(), file=sys.stderr)
+
+
+def _wait_for(port: int, process: "subprocess.Popen[bytes]", log: Path) -> None:
+    deadline = time.monotonic() + 120
+    while process.poll() is None and time.monotonic() < deadline:
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.05)
+    raise RuntimeError(f"The server did not start:\n{log.read_text()}")
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    """The system's Chromium, with software WebGL, unable to reach anything but loopback."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
+            args=[
+                "--enable-unsafe-swiftshader",
+                "--no-proxy-server",
+                "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+            ],
+        )
+        yield browser
+        browser.close()
+
+
+class Dashboard:
+    """One visitor. Each action waits until the page is idle; `page` is Playwright's."""
+
+    def __init__(
+        self,
+        browser: Browser,
+        url: str,
+        size: tuple[int, int] = (1366, 900),
+        scheme: Literal["light", "dark"] = "light",
+    ) -> None:
+        self.url, self.size = url, size
+        self.context = browser.new_context(
+            viewport={"width": size[0], "height": size[1]}, color_scheme=scheme
+        )
+        self.page = self.context.new_page()
+        self.page.set_default_timeout(60_000)
+
+    def open(self, name: str = "", **settings: Any) -> Self:
+        """Follow a direct link, such as `open("Placement", network="net3")`."""
+        self.page.goto(f"{self.url}/{name}?{urlencode(settings)}")
+        return self.idle()
+
+    def go_to(self, title: str) -> Self:
+        """Change page through the sidebar, keeping the session."""
+        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).click()
+        return self.idle()
+
+    def idle(self, timeout_s: float = 180, quiet_s: float = 0.6) -> Self:
+        """Wait until no script has run for `quiet_s`."""
+        self.page.evaluate("window.idleSince = 0")
+        self.page.wait_for_function(_IDLE, arg=quiet_s * 1000, timeout=timeout_s * 1000, polling=50)
+        return self
+
+    @property
+    def text(self) -> str:
+        return self.page.get_by_test_id("stMain").inner_text()
+
+    @property
+    def link(self) -> dict[str, str]:
+        """The settings in the address bar."""
+        return dict(parse_qsl(urlsplit(self.page.url).query, keep_blank_values=True))
+
+    @property
+    def errors(self) -> list[str]:
+        found = "[data-testid=stException], [data-testid=stAlertContentError]"
+        return self.page.locator(found).all_inner_texts()
+
+    def assert_no_error(self) -> Self:
+        assert not self.errors, self.errors
+        return self
+
+    def widget(self, kind: str, label: str) -> Locator:
+        """A widget by Streamlit's test ID and the start of its label, with its expander opened."""
+        title = self.page.get_by_test_id("stWidgetLabel").filter(
+            has_text=re.compile(rf"^\s*{re.escape(label)}")
+        )
+        found = self.page.get_by_test_id(kind).filter(has=title).first
+        for closed in found.locator("xpath=ancestor::details[not(@open)]/summary").all():
+            closed.click()
+        return found
+
+    def metric(self, label: str) -> str:
+        metric = self.page.get_by_test_id("stMetric").filter(has_text=label).first
+        return metric.get_by_test_id("stMetricValue").inner_text()
+
+    def click(self, name: str, role: Any = "button") -> Self:
+        """Press a button, or with `role` a tab or a link."""
+        self.page.get_by_role(role, name=name).first.click()
+        return self.idle()
+
+    def choose(self, label: str, option: str) -> Self:
+        """Pick in a select box."""
+        box = self.widget("stSelectbox", label).locator("input")
+        box.click()
+        box.fill(option)
+        self.page.get_by_role("option", name=option, exact=True).click()
+        return self.idle()
+
+    def pick(self, label: str, option: str) -> Self:
+        """Pick a radio button."""
+        self.widget("stRadio", label).get_by_text(option, exact=True).click()
+        return self.idle()
+
+    def slide(self, label: str, steps: int) -> Self:
+        """Move a slider by some steps, to the left if negative."""
+        thumb = self.widget("stSlider", label).get_by_role("slider").first
+        for _ in range(abs(steps)):
+            thumb.press("ArrowRight" if steps > 0 else "ArrowLeft")
+        return self.idle()
+
+    def upload(self, label: str, path: Path | str) -> Self:
+        """Give a file to an uploader; the network's label is 'EPANET'."""
+        chooser = self.widget("stFileUploader", label).locator("input[type=file]")
+        with self.page.expect_response(re.compile("upload_file")):
+            chooser.set_input_files(path)
+        return self.idle()
+
+    def download(self, name: str) -> bytes:
+        with self.page.expect_download() as started:
+            self.page.get_by_role("button", name=name).first.click()
+        return Path(started.value.path()).read_bytes()
+
+    def point_at(
+        self, network: Network, junction: str, nth: int = 0, width: int = 560
+    ) -> tuple[float, float]:
+        """Move the mouse to a junction on the nth map, which was drawn to fit `width`."""
+        canvas = self.page.get_by_test_id("stDeckGlJsonChart").nth(nth).locator("canvas").first
+        canvas.scroll_into_view_if_needed()
+        box = canvas.bounding_box()
+        assert box
+        deck = json.loads(draw_map(NetworkMap(network), size=(width, int(box["height"]))).to_json())
+        view, nodes = deck["initialViewState"], deck["layers"][1]["data"]
+        place = nodes[network.node_ids.index(junction)]["p"]
+        right, up = (np.array(place) - view["target"][:2]) * 2 ** view["zoom"]
+        x, y = box["x"] + box["width"] / 2 + right, box["y"] + box["height"] / 2 - up
+        self.page.mouse.move(x, y)
+        return x, y
+
+    def click_junction(
+        self, network: Network, junction: str, nth: int = 0, width: int = 560
+    ) -> Self:
+        """Click a junction on the map, once its tooltip shows that the map is drawn."""
+        tooltip = self.page.get_by_test_id("stDeckGlJsonChart").nth(nth).locator(".deck-tooltip")
+        for attempt in range(100):
+            x, y = self.point_at(network, junction, nth, width)
+            self.page.mouse.move(x + attempt % 2 * 0.2, y)
+            self.page.wait_for_timeout(200)
+            if tooltip.count() and tooltip.is_visible():
+                break
+        self.page.mouse.click(x, y)
+        return self.idle(quiet_s=1.2)
+
+    def screenshot(self, path: Path | str) -> Self:
+        """The whole page, however long."""
+        height = self.page.get_by_test_id("stMain").evaluate("main => main.scrollHeight")
+        self.page.set_viewport_size({"width": self.size[0], "height": max(height, self.size[1])})
+        self.page.wait_for_timeout(1000)
+        self.page.screenshot(path=path)
+        self.page.set_viewport_size({"width": self.size[0], "height": self.size[1]})
+        return self

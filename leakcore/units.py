@@ -1,0 +1,103 @@
+"""Showing SI values in SI or US units. Conversion happens only at the edge, for people."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+import pandas as pd
+
+Quantity = Literal[
+    "length", "long", "head", "pressure", "flow", "flow_m3s", "diameter", "diameter_m", "speed",
+    "area", "emitter",
+]  # fmt: skip
+
+_Value = TypeVar("_Value", bound=Any)
+_FT, _PSI, _GPM = 1 / 0.3048, 9806.65 / 6894.757293, 60 / 3.785411784
+
+# For each quantity: the unit's name and the shown value of one stored unit, in SI and then US.
+_UNITS: dict[Quantity, tuple[tuple[str, float], tuple[str, float]]] = {
+    "length": (("m", 1), ("ft", _FT)),  # stored in m
+    "long": (("km", 1e-3), ("mi", 1 / 1609.344)),  # stored in m
+    "head": (("m", 1), ("ft", _FT)),  # stored in m
+    "pressure": (("m", 1), ("psi", _PSI)),  # stored in m of water
+    "flow": (("L/s", 1), ("gpm", _GPM)),  # stored in L/s
+    "flow_m3s": (("L/s", 1e3), ("gpm", 1e3 * _GPM)),
+    "diameter": (("mm", 1), ("in", 1 / 25.4)),  # stored in mm
+    "diameter_m": (("mm", 1e3), ("in", 1e3 / 25.4)),
+    "speed": (("m/s", 1), ("ft/s", _FT)),
+    "area": (("cm²", 1e4), ("in²", 1 / 0.0254**2)),  # stored in m2
+    "emitter": (("L/s per √m", 1), ("gpm per √psi", _GPM / _PSI**0.5)),
+}
+_SUFFIXES: dict[str, Quantity] = {
+    "m": "length",
+    "mm": "diameter",
+    "lps": "flow",
+    "m3s": "flow_m3s",
+    "ms": "speed",
+    "mps": "speed",
+    "m2": "area",
+}
+
+
+@dataclass(frozen=True)
+class UnitSystem:
+    """Converts stored values for showing: `SI` or `US`."""
+
+    us: bool = False
+
+    def unit(self, quantity: Quantity) -> str:
+        """The unit's name, such as 'psi'."""
+        return _UNITS[quantity][self.us][0]
+
+    def show(self, value: _Value, quantity: Quantity) -> _Value:
+        """A stored number or array in this system's unit."""
+        return value * _UNITS[quantity][self.us][1]
+
+    def store(self, value: _Value, quantity: Quantity) -> _Value:
+        """The inverse of `show`."""
+        return value / _UNITS[quantity][self.us][1]
+
+    def label(self, name: str, quantity: Quantity) -> str:
+        """A title for an axis or a column: 'Pressure (psi)'."""
+        return f"{name} ({self.unit(quantity)})"
+
+    def text(self, value: float, quantity: Quantity) -> str:
+        """A number with its unit: '43.5 psi'."""
+        return f"{rounded(self.show(value, quantity))} {self.unit(quantity)}"
+
+    def table(self, frame: pd.DataFrame, **quantities: Quantity) -> pd.DataFrame:
+        """Convert and retitle columns: `pressure_m` becomes 'Pressure (psi)'.
+
+        The quantity follows from the name's ending (_m, _mm, _lps, _m3s, _ms, _m2) unless it is
+        given. Metres are a pressure if the name speaks of pressure, drop or noise.
+        """
+        shown = frame.copy()
+        titles = {}
+        for column in frame.columns:
+            if not isinstance(column, str):
+                continue
+            stem, _, suffix = column.rpartition("_")
+            known = bool(stem) and suffix in _SUFFIXES
+            title = (stem if known else column).replace("_", " ")
+            title = title[:1].upper() + title[1:]
+            quantity = quantities.get(column) or (_guess(stem, suffix) if known else None)
+            if quantity:
+                shown[column] = self.show(frame[column].astype(float), quantity)
+                title = self.label(title, quantity)
+            elif stem and suffix == "s":
+                title = f"{title[:-2]} (s)"
+            titles[column] = title
+        return shown.rename(columns=titles)
+
+
+SI, US = UnitSystem(), UnitSystem(us=True)
+
+
+def rounded(value: float) -> str:
+    """Three significant digits, without an exponent for everyday sizes."""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value + 0.0:.3g}"
+
+
+def _guess(stem: str, suffix: str) -> Quantity:
+    if suffix == "m" and any(word in stem for word in ("pressure", "drop", "noise")):
+        return "pressure"
+    return "diameter_m" if suffix == "m" and "diameter" in stem else _SUFFIXES[suffix]

@@ -1,0 +1,102 @@
+"""The worker process: `python -m leakcore.workers.worker`, spoken to in pickles over its pipes.
+
+In: `(pickled call, cores, use the disk cache)`, or None to cancel the running call.
+Out: `("progress", (share, message))` any number of times, then one of `("done", pickled result)`,
+`("refused", message)`, `("failed", traceback)` and `("cancelled", None)`.
+"""
+
+import inspect
+import os
+import pickle
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from queue import SimpleQueue
+from typing import IO, Any
+
+from leakcore.errors import LeakcoreError
+from leakcore.progress import Progress
+
+_Request = tuple[bytes, int, bool]
+
+
+class _Cancelled(BaseException):
+    """Not an Exception, so that no handler in the job swallows it."""
+
+
+def call_with_progress(call: "partial[Any]", progress: Progress) -> Any:
+    """Make the call, and pass it `progress` if it takes one."""
+    takes_progress = "progress" in inspect.signature(call.func).parameters
+    return call(progress=progress) if takes_progress else call()
+
+
+def _listen(inbox: IO[bytes], requests: "SimpleQueue[tuple[_Request, threading.Event]]") -> None:
+    cancel = threading.Event()
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            if (request := pickle.load(inbox)) is None:
+                cancel.set()
+            else:
+                cancel = threading.Event()
+                requests.put((request, cancel))
+    os._exit(0)  # the server is gone
+
+
+def _answer(
+    request: _Request, cancel: threading.Event, send: Callable[[str, Any], None]
+) -> tuple[str, Any]:
+    from leakcore.cache import use_cache
+    from leakcore.parallel import use_cores
+
+    reported = 0.0
+
+    def progress(share: float, message: str) -> None:
+        nonlocal reported
+        if cancel.is_set():
+            raise _Cancelled
+        if time.monotonic() - reported > 0.1:
+            reported = time.monotonic()
+            send("progress", (float(share), message))
+
+    call, cores, on_disk = request
+    try:
+        with use_cores(cores), use_cache(on_disk):
+            result = call_with_progress(pickle.loads(call), progress)
+        return "done", pickle.dumps(result, protocol=5)
+    except _Cancelled:
+        return "cancelled", None
+    except LeakcoreError as error:
+        return "refused", str(error)
+    except MemoryError:
+        return "refused", "The job ran out of memory. Shorten the horizon or lower its sizes."
+    except Exception:
+        return "failed", traceback.format_exc()
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the server, whose end ends us
+    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # whatever a library prints must not land among the pickles
+    sending = threading.Lock()
+
+    def send(kind: str, content: Any) -> None:
+        with sending:
+            pickle.dump((kind, content), outbox, protocol=5)
+            outbox.flush()
+
+    requests: SimpleQueue[tuple[_Request, threading.Event]] = SimpleQueue()
+    threading.Thread(target=_listen, args=(inbox, requests), daemon=True).start()
+    for module in ("pandas", "numba", "leakcore.cache", "leakcore.hydraulics.snapshot"):
+        import_module(module)  # while the user is still reading
+    while True:
+        send(*_answer(*requests.get(), send))
+
+
+if __name__ == "__main__":
+    main()
