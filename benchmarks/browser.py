@@ -101,6 +101,7 @@ def chromium() -> Iterator[Browser]:
             args=[
                 "--enable-unsafe-swiftshader",
                 "--no-proxy-server",
+                "--disable-quic",
                 "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
             ],
         )
@@ -124,6 +125,11 @@ class Dashboard:
         )
         self.page = self.context.new_page()
         self.page.set_default_timeout(60_000)
+        self.messages_sent = 0
+        self.page.on("websocket", lambda link: link.on("framesent", self._count_message))
+
+    def _count_message(self, message: bytes | str) -> None:
+        self.messages_sent += 1
 
     def open(self, name: str = "", **settings: Any) -> Self:
         """Follow a direct link, such as `open("Placement", network="net3")`."""
@@ -131,8 +137,8 @@ class Dashboard:
         return self.idle()
 
     def go_to(self, title: str) -> Self:
-        """Change page through the sidebar, keeping the session."""
-        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).click()
+        """Change page by its link, keeping the session."""
+        self.page.locator(".st-key-navigation").get_by_role("link", name=title).click()
         return self.idle()
 
     def idle(self, timeout_s: float = 180, quiet_s: float = 0.6) -> Self:
@@ -237,8 +243,13 @@ class Dashboard:
             self.page.wait_for_timeout(200)
             if tooltip.count() and tooltip.is_visible():
                 break
+        sent = self.messages_sent
         self.page.mouse.click(x, y)
-        return self.idle(quiet_s=1.2)
+        for _ in range(200):  # with software WebGL, finding what was clicked can take seconds
+            if self.messages_sent > sent:
+                return self.idle()
+            self.page.wait_for_timeout(100)
+        raise TimeoutError(f"The click on junction {junction} did not reach the server.")
 
     def screenshot(self, path: Path | str) -> Self:
         """The whole page, however long."""

@@ -36,6 +36,7 @@ from `figures.theme.figure`, whose colours suit light and dark pages alike, and 
 ends the page with its message; `guard` confines that to one tab or section.
 """
 
+from leakcore.ui.contents import PAGES
 from leakcore.ui.draw import download, show_chart, show_map, show_table, show_warnings
 from leakcore.ui.files import edit_table, keep, kept, upload
 from leakcore.ui.jobs import forget, last_result, run, run_on_click
@@ -55,7 +56,7 @@ from leakcore.ui.widgets import (
 )
 
 __all__ = [
-    "Page", "download", "edit_table", "forget", "guard", "keep", "kept", "last_result",
+    "PAGES", "Page", "download", "edit_table", "forget", "guard", "keep", "kept", "last_result",
     "multiselect", "number", "page", "preset", "put", "radio", "range_slider", "run",
     "run_on_click", "select", "setting", "show_chart", "show_map", "show_table", "show_warnings",
     "slider", "text", "toggle", "units", "upload",

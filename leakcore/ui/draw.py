@@ -27,7 +27,9 @@ def show_map(
 ) -> None:
     """The map with its legend. A click calls back with the ID, before the page runs again.
 
-    The map fills its column; `width` is the fewest pixels that it is first zoomed to fit.
+    The map fills its column; `width` is the fewest pixels that it is first zoomed to fit. It keeps
+    the visitor's zoom as long as the same number of elements stands above it, so put those that
+    come and go into an `st.container()`.
     """
     state, network = session(), content.network
 
@@ -112,5 +114,6 @@ def download(
 
 def show_warnings(warnings: Iterable[str]) -> None:
     """A result's warnings, as plain text."""
+    place = st.container()
     for warning in dict.fromkeys(warnings):
-        st.warning(escape_markdown(warning), icon=":material/warning:")
+        place.warning(escape_markdown(warning), icon=":material/warning:")

@@ -48,7 +48,7 @@ def run(
             if _finish(name, doing):
                 return cast(_Result, state.records[name].result)
         _explain(name)
-        st.button("Run again", key=f"{name}-again", on_click=state.halted.pop, args=(name, None))
+        st.button("Run again", key=f"{name}-again", on_click=forget, args=(name,))
     st.stop()
 
 

@@ -31,15 +31,19 @@ class Session:
     page: str = ""
 
     @property
+    def network_key(self) -> str:
+        return str(self.settings.get("network", "hanoi"))
+
+    @property
     def network(self) -> Network:
         """As it was read, without the built-in daily pattern."""
-        key = self.settings.get("network", "hanoi")
+        key = self.network_key
         return self.uploaded if key == UPLOAD and self.uploaded else _sample(key)
 
     @property
     def has_uploads(self) -> bool:
         own_files = any(isinstance(kept, Upload) for kept in self.kept.values())
-        return own_files or self.settings.get("network") == UPLOAD
+        return own_files or self.network_key == UPLOAD
 
     def switch_network(self, key: str) -> None:
         """Change to a sample or the upload, and forget what belonged to the last network."""

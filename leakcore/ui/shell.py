@@ -2,15 +2,18 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import streamlit as st
+from streamlit.errors import StreamlitPageNotFoundError
 
 from leakcore.errors import LeakcoreError
+from leakcore.figures.legend import symbol_image
 from leakcore.network.model import Network
 from leakcore.text import escape_markdown
 from leakcore.ui import sidebar
+from leakcore.ui.contents import PAGES
 from leakcore.ui.jobs import APOLOGY, pool
 from leakcore.ui.session import session, units
 from leakcore.ui.settings import write_link
@@ -22,6 +25,7 @@ class Page:
     network: Network
     units: UnitSystem
     seed: int
+    built_in_pattern: bool  # whether `network` has been given the built-in daily pattern
 
 
 @contextmanager
@@ -36,16 +40,26 @@ def guard() -> Iterator[None]:
         st.error(APOLOGY)
 
 
+def _navigation() -> None:
+    with st.container(horizontal=True, gap=None, key="navigation"):
+        for entry in PAGES:
+            with suppress(StreamlitPageNotFoundError):  # a deployment may leave pages out
+                st.page_link(entry.script, label=entry.title)
+
+
 @contextmanager
 def page(
-    title: str, intro: str = "", *, sample: str = "hanoi", daily_pattern: bool = True
+    title: str, intro: str = "", *, sample: str | None = "hanoi", daily_pattern: bool = True
 ) -> Iterator[Page]:
     """Open a page. Put all of it inside this block.
 
-    `sample` is the network for a visitor who has none yet. With `daily_pattern` off, the page gets
-    the network exactly as it was read, and the built-in pattern is not offered.
+    `sample` is the network for a visitor who has none yet; None leaves that to the next page. With
+    `daily_pattern` off, the page gets the network as it was read, and no pattern is offered.
     """
-    st.set_page_config(f"{title} · Leakcore", ":material/water_drop:", layout="wide")
+    st.set_page_config(
+        title if title == "Leakcore" else f"{title} · Leakcore", symbol_image("leak"), layout="wide"
+    )
+    _navigation()
     st.title(title, anchor=False)
     if intro:
         st.markdown(intro)
@@ -59,7 +73,7 @@ def page(
             while state.notices:
                 st.error(escape_markdown(state.notices.pop(0)))
         write_link()
-        opened = Page(network, units(), seed)
+        opened = Page(network, units(), seed, network != state.network)
     if opened is None:
         st.stop()
     with guard():

@@ -19,7 +19,7 @@ from leakcore.ui.session import UPLOAD, session
 from leakcore.ui.widgets import number, radio, toggle
 
 
-def read_link(sample: str) -> None:
+def read_link(sample: str | None) -> None:
     """On a visitor's first page, take the settings from the address bar."""
     state = session()
     if not state.page:
@@ -27,9 +27,11 @@ def read_link(sample: str) -> None:
         state.unchecked = set(state.settings)
         if st.query_params.get("v", VERSION) != VERSION:
             state.notices.append("This link is from a newer Leakcore; some settings may differ.")
-    key = state.settings.setdefault("network", sample)
+    if sample:
+        state.settings.setdefault("network", sample)
+    key = state.network_key
     if key not in SAMPLES and not (key == UPLOAD and state.uploaded):
-        state.switch_network(sample)
+        state.switch_network(sample or "hanoi")
         state.notices.append(
             "This link was made on an uploaded network, which links do not carry. "
             "Upload the file again, or open a study that holds it."
@@ -61,7 +63,7 @@ def _choose_network() -> None:
     if state.uploaded:
         titles[UPLOAD] = f"{state.uploaded.name} (yours)"
     name = f"network-{state.turns.get('network', 0)}"
-    st.session_state[name] = state.settings["network"]
+    st.session_state[name] = state.network_key
     st.selectbox(
         "Network",
         list(titles),
