@@ -1,17 +1,19 @@
 """Many small changes to one snapshot, solved together."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from leakcore.arrays import Bools, Floats
+from leakcore.errors import LeakcoreError
 from leakcore.hydraulics.changes import Changes, Solution
 from leakcore.hydraulics.epanet import solve_with_epanet
 from leakcore.hydraulics.lanes import WIDTH
 from leakcore.hydraulics.laws import friction, laws
 from leakcore.hydraulics.newton import Batch, Work, solve_batch
 from leakcore.hydraulics.ordering import plan
-from leakcore.hydraulics.snapshot import Snapshot
+from leakcore.hydraulics.snapshot import Snapshot, simulate
 from leakcore.network.model import Network
 
 
@@ -36,6 +38,11 @@ class BatchSolver:
             self._laws = self._laws._replace(head_m=own.head_m[0], flow_m3s=own.flow_m3s[0])
         else:
             own = solve_with_epanet(network, snapshot, Changes())
+        if np.isnan(own.head_m).any():
+            raise LeakcoreError(
+                f"{network.name} has no steady state at hour {snapshot.time_s / 3600:g}. "
+                "Look for controls that fight each other, or shorten the horizon."
+            )
         # Measure drops from these heads, so that the engine's own error cancels.
         self.head_m: Floats = own.head_m[0]
         self.inflow_m3s = float(own.inflow_m3s[0])
@@ -78,12 +85,18 @@ class BatchSolver:
 
     def _work(self) -> Work:
         nodes, links = self.network.n_nodes, self.network.n_links
-        sizes = [nodes] * 3 + [links] * 7 + [len(self._plan.neighbour) + nodes, 1]
+        sizes = [nodes] * 3 + [links] * 7 + [len(self._plan.neighbour) + nodes, 1, 1]
         memory = np.zeros((sum(sizes) + 1) * WIDTH)
         skip = -memory.ctypes.data % (8 * WIDTH) // 8  # rows start on cache lines
         rows = memory[skip : skip + sum(sizes) * WIDTH].reshape(-1, WIDTH)
         ends = np.cumsum(sizes).tolist()
         return Work(*(rows[end - size : end] for end, size in zip(ends, sizes, strict=True)))
+
+
+@lru_cache(maxsize=2)
+def hourly_solvers(network: Network, hours: int) -> tuple[BatchSolver, ...]:
+    """One solver for each hour of the leak-free run."""
+    return tuple(BatchSolver(network, snapshot) for snapshot in simulate(network, hours))
 
 
 def _column(values: Any, count: int, default: float, allowed: range | None = None) -> Any:

@@ -48,6 +48,9 @@ def _freeze(project: Project, network: Network, snapshot: Snapshot) -> None:
         level = (snapshot.head_m[tank] - network.elevation_m[tank]) / network.units.length_m
         level = float(np.clip(level, low + 1e-9, high - 1e-9))
         project.call("setnodevalue", tank + 1, Node.TANK_LEVEL, level)
+        for limit, value in zip(_LEVELS, (low, high), strict=True):
+            if abs(level - value) < 1e-6:  # full or empty, which EPANET tests to the last bit
+                project.call("setnodevalue", tank + 1, limit, level)
     for link in range(network.n_links):
         if network.link_kind[link] == LinkKind.PUMP:
             project.call("setlinkvalue", link + 1, Link.PATTERN, 0.0)
@@ -69,7 +72,9 @@ def _restore(project: Project, network: Network, snapshot: Snapshot, link: int) 
     kind = network.link_kind[link]
     if kind == LinkKind.CHECK_VALVE:
         return
-    closed = snapshot.status[link] == Status.CLOSED
+    closed = snapshot.status[link] == Status.CLOSED or (
+        snapshot.status[link] == Status.BLOCKED and network.pump_power[link] > 0
+    )
     project.call("setlinkvalue", link + 1, Link.INITIAL_STATUS, float(not closed))
     shut_itself = kind in (LinkKind.PRV, LinkKind.PSV)
     has_setting = kind not in (LinkKind.PIPE, LinkKind.GPV) and snapshot.setting[link] != 0

@@ -87,6 +87,7 @@ def laws(network: Network, snapshot: Snapshot) -> Laws:
     backward = ~(empty[network.end] | full[network.start] | one_way)
     reopens = regulates | (network.link_kind == LinkKind.CHECK_VALVE)
     locked = ((snapshot.status == Status.CLOSED) & ~reopens) | ~(forward | backward)
+    locked |= (snapshot.status == Status.BLOCKED) & (law == POWER_PUMP)  # against a dead end
     state = np.where(regulates & (snapshot.status == Status.ACTIVE), ACTIVE, snapshot.is_open)
     is_source = np.arange(network.n_nodes) >= network.n_junctions
     outlet_node, outlet = _outlets(network)

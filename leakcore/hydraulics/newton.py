@@ -20,7 +20,7 @@ from leakcore.hydraulics.devices import (
     outlet_flow,
 )
 from leakcore.hydraulics.lanes import WIDTH, exp2, if_less, load, log2, store
-from leakcore.hydraulics.laws import ACTIVE, LOCKED, NO_BACKFLOW, OPEN, PRV, PSV, Friction, Laws
+from leakcore.hydraulics.laws import ACTIVE, LOCKED, OPEN, PRV, PSV, Friction, Laws
 from leakcore.hydraulics.ordering import Plan
 
 _STEPS = 60
@@ -56,6 +56,7 @@ class Work(NamedTuple):
     roughness: Floats
     slots: Floats  # see `Plan`
     error: Floats  # one row
+    root: Floats  # one row: the square root of the pressure at an emitter leak
 
 
 @exact_kernel
@@ -202,17 +203,21 @@ def solve_batch(
                     work.conductance[k, lane] = 1 / gradient
                     flow[k, lane] = q + miss / gradient
                     error[0, lane] += abs(miss)
-                for o in range(len(laws.outlet) + 1):  # the last one is the leak
-                    if o < len(laws.outlet):
-                        i, c, h0 = int(laws.outlet_node[o]), laws.outlet[o, 0], laws.outlet[o, 1]
-                        e, kind = laws.outlet[o, 2], laws.outlet[o, 3]
-                    else:
-                        i, c = batch.leak_junction[first + lane], batch.leak_emitter[first + lane]
-                        h0, e, kind = laws.elevation_m[i], 0.5, NO_BACKFLOW
-                    if c > 0:
-                        q, slope = outlet_flow(c, head[i, lane] - h0, e, kind, work.demand[i, lane])
-                        surplus[i, lane] -= q
-                        slots[ground + i, lane] += slope
+                for o in range(len(laws.outlet)):
+                    i, c, h0 = laws.outlet_node[o], laws.outlet[o, 0], laws.outlet[o, 1]
+                    e, kind = laws.outlet[o, 2], laws.outlet[o, 3]
+                    q, slope = outlet_flow(c, head[i, lane] - h0, e, kind, work.demand[i, lane])
+                    surplus[i, lane] -= q
+                    slots[ground + i, lane] += slope
+                at, c = batch.leak_junction[first + lane], batch.leak_emitter[first + lane]
+                if c > 0:  # Heron's step for the root of the pressure, which cannot overshoot zero
+                    pressure = head[at, lane] - laws.elevation_m[at]
+                    root = work.root[0, lane]
+                    root = (root + pressure / root) / 2 if step else math.sqrt(abs(pressure))
+                    work.root[0, lane] = root = root if root > 1e-3 else 1e-3
+                    surplus[at, lane] -= c * (root + pressure / root) / 2
+                    slots[ground + at, lane] += c / (2 * root)
+                    error[0, lane] += abs(root * root - pressure) + (pressure < 0)
             for k in range(len(flow)):
                 a, b, slot = laws.start[k], laws.end[k], plan.link_slot[k]
                 store(slots, slot, load(slots, slot) + load(work.conductance, k))

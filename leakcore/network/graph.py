@@ -18,22 +18,53 @@ def hops(network: Network, origins: Ints, targets: Ints | None = None) -> Floats
     return _shortest(network, np.ones(network.n_links), origins, targets)
 
 
+def between(network: Network, a: Ints, b: Ints) -> tuple[Floats, Floats]:
+    """The links and the metres between a[i] and b[i], without a table of all pairs."""
+    links, metres = np.zeros(len(a)), np.zeros(len(a))
+    origins = np.unique(a[a != b])
+    for first in range(0, len(origins), 1024):
+        block = origins[first : first + 1024]
+        pairs = np.flatnonzero(np.isin(a, block))
+        cells = (np.searchsorted(block, a[pairs]), b[pairs])
+        links[pairs], metres[pairs] = (
+            hops(network, block)[cells],
+            distances_m(network, block)[cells],
+        )
+    return links, metres
+
+
 def _shortest(network: Network, weight: Floats, origins: Ints, targets: Ints | None) -> Floats:
     """Nodes with no way between them count as the longest way found, so that means stay finite."""
-    pairs = np.sort(np.column_stack([network.start, network.end]), axis=1)
-    by_weight = np.argsort(weight)
-    _, first = np.unique(pairs[by_weight], axis=0, return_index=True)  # of parallel links
-    kept = by_weight[first]
-    graph = sparse.csr_array((weight[kept], tuple(pairs[kept].T)), shape=(network.n_nodes,) * 2)
+    graph = _graph(network, weight)
     columns = np.arange(network.n_nodes) if targets is None else targets
     result = np.empty((len(origins), len(columns)), dtype=np.float32)
     for row in range(0, len(origins), 256):
-        found = csgraph.dijkstra(graph, directed=False, indices=origins[row : row + 256])
+        found = csgraph.dijkstra(graph, indices=origins[row : row + 256])
         result[row : row + 256] = found[:, columns]
     apart = np.isinf(result)
     if apart.any():
         result[apart] = result[~apart].max(initial=0) or weight.sum()
     return result
+
+
+def _graph(network: Network, weight: Floats) -> sparse.csr_array:
+    pairs = np.sort(np.column_stack([network.start, network.end]), axis=1)
+    by_weight = np.argsort(weight)
+    _, first = np.unique(pairs[by_weight], axis=0, return_index=True)  # of parallel links
+    kept = by_weight[first]
+    graph = sparse.csr_array((weight[kept], tuple(pairs[kept].T)), shape=(network.n_nodes,) * 2)
+    return graph + graph.T
+
+
+def spread_out(network: Network, among: Ints, count: int) -> Ints:
+    """`count` of the nodes `among`, each as far along the pipes as it can be from those before."""
+    graph = _graph(network, np.maximum(network.length_m, 1e-6))
+    chosen = [among[csgraph.dijkstra(graph, indices=among[0])[among].argmax()]]
+    gap = np.full(len(among), np.inf)
+    while len(chosen) < count:
+        gap = np.minimum(gap, csgraph.dijkstra(graph, indices=chosen[-1], limit=gap.max())[among])
+        chosen.append(among[gap.argmax()])
+    return np.array(chosen)
 
 
 def cut_off(network: Network, is_open: Bools) -> Bools:

@@ -1,0 +1,69 @@
+"""Which leaks to study: their sizes, and the hours over which they are watched."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leakcore.arrays import Floats, Ints
+from leakcore.errors import LeakcoreError
+from leakcore.hydraulics.changes import Changes
+from leakcore.network.model import Network
+from leakcore.network.pattern import with_daily_pattern
+from leakcore.network.samples import sample_of
+
+MOST_HOURS = 24 * 31
+
+
+@dataclass(frozen=True)
+class Leaks:
+    """Sizes are flows in L/s or emitter coefficients in L/s per m^0.5; with neither, sizes that
+    suit the network are used. Readings are hourly, and `hours=1` is the instant at time zero.
+    `daily_pattern` lends a built-in day to a file whose demands never vary.
+    """
+
+    leak_lps: tuple[float, ...] = ()
+    emitters: tuple[float, ...] = ()
+    hours: int = 1
+    daily_pattern: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("leak_lps", "emitters"):
+            sizes = tuple(sorted({float(size) for size in np.ravel(getattr(self, name))}))
+            if not all(0 < size < np.inf for size in sizes):
+                raise LeakcoreError(f"Leak sizes must be above zero, not {sizes}. Try 2, 4, 6.")
+            object.__setattr__(self, name, sizes)
+        if self.leak_lps and self.emitters:
+            raise LeakcoreError("Give leak sizes as flows or as emitter coefficients, not both.")
+        if not 1 <= self.hours <= MOST_HOURS or self.hours != int(self.hours):
+            raise LeakcoreError(
+                f"A horizon of {self.hours} hours is not possible. Use 1 to {MOST_HOURS} whole hours."
+            )
+        object.__setattr__(self, "hours", int(self.hours))
+
+    @property
+    def sizes(self) -> Floats:
+        return np.array(self.leak_lps or self.emitters)
+
+    @property
+    def unit(self) -> str:
+        return "L/s per m^0.5" if self.emitters else "L/s"
+
+    def suited_to(self, network: Network) -> "Leaks":
+        """With sizes filled in: a sample's own, or about 2, 4 and 6% of the total demand."""
+        if self.leak_lps or self.emitters:
+            return self
+        if sample := sample_of(network):
+            return replace(self, leak_lps=sample.leak_lps, emitters=sample.emitters)
+        total_lps = network.base_demand_m3s.clip(min=0).sum() * 1000
+        least = float(f"{np.clip(0.02 * total_lps, 0.1, 10):.1g}")
+        return replace(self, leak_lps=tuple(round(least * k, 1) for k in (1, 2, 3)))
+
+    def day_of(self, network: Network) -> Network:
+        """The network to simulate: with the built-in pattern, if that is wanted and matters."""
+        return with_daily_pattern(network) if self.daily_pattern and self.hours > 1 else network
+
+    def at(self, junctions: Ints, sizes: Floats) -> Changes:
+        """One scenario for each pair of a junction and a size."""
+        if self.emitters:
+            return Changes(leak_junction=junctions, leak_emitter=sizes / 1000)
+        return Changes(leak_junction=junctions, leak_m3s=sizes / 1000)

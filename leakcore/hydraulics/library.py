@@ -1,0 +1,135 @@
+"""The leak library: the pressure drop at every junction for a leak at every junction."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from leakcore.arrays import Bools, Floats, Ints
+from leakcore.cache import cached
+from leakcore.errors import listed
+from leakcore.hydraulics.batch import BatchSolver, hourly_solvers
+from leakcore.hydraulics.leaks import Leaks
+from leakcore.hydraulics.snapshot import simulate, snapshot_warnings
+from leakcore.limits import check_job
+from leakcore.network.model import Network
+from leakcore.network.pattern import DAILY_PATTERN_NOTE
+from leakcore.parallel import cores, parallel_map
+from leakcore.progress import Progress, silent
+
+_PIECE = 600_000  # heads per piece of work: enough to outweigh Python, few enough to stay in cache
+
+
+@dataclass(frozen=True, eq=False)
+class LeakLibrary:
+    """`drop_m` is NaN where there is no honest answer: for a junction that is cut off, and for a
+    leak that leaves its own junction, or a consumer who had pressure, with none.
+    """
+
+    leaks: Leaks
+    leak_junctions: Ints
+    observed: Ints
+    drop_m: Floats  # [hour, size, leak junction, observed junction], float32
+    inflow_m3s: Floats  # [hour, size, leak junction]: the rise in the network's inflow
+    warnings: tuple[str, ...]
+
+    @property
+    def usable(self) -> Bools:
+        """The leak junctions that have a signature at every hour and size."""
+        return np.asarray(~np.isnan(self.inflow_m3s).any(axis=(0, 1)))
+
+    def select(self, rows: Ints, columns: Ints) -> "LeakLibrary":
+        """Some of the leak junctions and observed junctions, by position."""
+        drop = self.drop_m
+        for axis, wanted in ((3, columns), (2, rows)):
+            if not np.array_equal(wanted, np.arange(drop.shape[axis])):
+                drop = drop.take(wanted, axis=axis)
+        return replace(
+            self,
+            leak_junctions=self.leak_junctions[rows],
+            observed=self.observed[columns],
+            drop_m=drop,
+            inflow_m3s=self.inflow_m3s[:, :, rows],
+        )
+
+
+def solve_seconds(network: Network, scenarios: float) -> float:
+    """A cautious estimate of the wall time that the batched solver needs."""
+    return scenarios * network.n_links * 1.5e-7 / cores()
+
+
+def leak_library(
+    network: Network,
+    leaks: Leaks = Leaks(),
+    *,
+    leak_junctions: Ints | None = None,
+    observed: Ints | None = None,
+    progress: Progress = silent,
+) -> LeakLibrary:
+    """Build the library, or fetch it from the cache. Junctions are positions; the default is all."""
+    leaks = leaks.suited_to(network)
+    rows, columns = (
+        np.arange(network.n_junctions) if given is None else np.asarray(given, dtype=np.int64)
+        for given in (leak_junctions, observed)
+    )
+    scenarios = leaks.hours * len(leaks.sizes) * len(rows)
+    check_job(
+        "the leak library",
+        memory_mb=scenarios * len(columns) * 4 / 1e6,
+        seconds=solve_seconds(network, scenarios),
+        remedy="Lower the hours or the number of leak sizes.",
+    )
+    day = leaks.day_of(network)
+    key = (
+        "library",
+        leaks.leak_lps,
+        leaks.emitters,
+        leaks.hours,
+        rows.tobytes(),
+        columns.tobytes(),
+    )
+    drop, inflow = cached(day, key, partial(_build, day, leaks, rows, columns, progress))
+    warnings = [DAILY_PATTERN_NOTE] if day != network else []
+    warnings += snapshot_warnings(day, simulate(day, leaks.hours))
+    library = LeakLibrary(leaks, rows, columns, drop, inflow, ())
+    if not library.usable.all():
+        ids = listed(network.junction_ids[j] for j in rows[~library.usable])
+        warnings.append(
+            f"Leaks at {ids} have no signature: the junction is cut off, or the leak leaves it or "
+            "a consumer without pressure. Smaller leaks may have one."
+        )
+    return replace(library, warnings=tuple(warnings))
+
+
+def _build(
+    network: Network, leaks: Leaks, rows: Ints, columns: Ints, progress: Progress
+) -> tuple[Floats, Floats]:
+    progress(0, "Running the leak-free day")
+    solvers = hourly_solvers(network, leaks.hours)
+    shape = (leaks.hours, len(leaks.sizes), len(rows))
+    drop, inflow = np.empty((*shape, len(columns)), dtype=np.float32), np.empty(shape)
+    step = max(_PIECE // (network.n_nodes * len(leaks.sizes)), 8)
+    pieces = [
+        (h, slice(i, i + step)) for h in range(leaks.hours) for i in range(0, len(rows), step)
+    ]
+    work = [(solvers[hour], rows[part]) for hour, part in pieces]
+    results = parallel_map(partial(_piece, leaks, columns), work, progress, "Simulating leaks")
+    for result, (hour, part) in zip(results, pieces, strict=True):
+        drop[hour, :, part], inflow[hour, :, part] = result
+    return drop, inflow
+
+
+def _piece(leaks: Leaks, columns: Ints, work: tuple[BatchSolver, Ints]) -> tuple[Floats, Floats]:
+    solver, rows = work
+    snapshot, n = solver.snapshot, solver.network.n_junctions
+    at = np.tile(rows, len(leaks.sizes))
+    solution = solver.solve(leaks.at(at, np.repeat(leaks.sizes, len(rows))))
+    wet = solution.head_m[:, :n] > solver.network.elevation_m[:n]
+    served = (snapshot.demand_m3s > 0) & (snapshot.pressure_m > 0) & ~snapshot.cut_off
+    honest = wet[np.arange(len(at)), at] & ~snapshot.cut_off[at] & (wet | ~served).all(axis=1)
+    drop = np.subtract(solver.head_m, solution.head_m, out=solution.head_m).astype(np.float32)
+    drop[:, :n][:, snapshot.cut_off] = np.nan
+    drop[~honest] = np.nan
+    inflow = np.where(honest, solution.inflow_m3s - solver.inflow_m3s, np.nan)
+    shape = (len(leaks.sizes), len(rows))
+    return drop.take(columns, axis=1).reshape(*shape, -1), inflow.reshape(shape)

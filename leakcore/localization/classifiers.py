@@ -1,0 +1,75 @@
+"""The classifiers of Soldevila, Blesa, Tornil-Sin, Fernandez-Canti and Puig.
+
+Each leak junction is a class, learnt from examples of all sizes and hours together.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from leakcore.arrays import Floats
+from leakcore.localization.examples import TRAINING, examples, features_of
+from leakcore.localization.setup import Readings, Setup, Stream
+from leakcore.progress import Progress, silent
+
+_RIDGE_M = 1e-4  # keeps the covariance of noise-free examples invertible
+NEIGHBOURS = 5
+
+
+class GaussianBayes:
+    """Eq. 13-15: one Gaussian with a full covariance for each class, and equal priors."""
+
+    def __init__(self, training: Floats) -> None:
+        """`training` is [feature, class, example]."""
+        by_class = np.moveaxis(training, 1, 0).astype(float, order="C")
+        mean = by_class.mean(axis=2)
+        by_class -= mean[:, :, None]
+        covariance = by_class @ by_class.swapaxes(1, 2) / (training.shape[2] - 1)
+        covariance += _RIDGE_M**2 * np.eye(len(training))
+        precision = np.linalg.inv(covariance)
+        pull = (precision @ mean[:, :, None])[:, :, 0]
+        offset = (pull * mean).sum(axis=1) + np.linalg.slogdet(covariance)[1]
+        # A log density is linear in (x_a x_b, x_a, 1), so all classes are one matrix product.
+        self._a, self._b = np.triu_indices(len(training))
+        square = -precision[:, self._a, self._b] * np.where(self._a == self._b, 0.5, 1.0)
+        self._weights = np.column_stack([square, pull, -offset / 2]).T
+
+    def scores(self, x: Floats) -> Floats:
+        """Log likelihoods [trial, class] of `x` [trial, hour, feature], summed over its hours."""
+        x = x.astype(float)
+        products = np.einsum("tha,tha->ta", x[..., self._a], x[..., self._b])
+        terms = np.column_stack([products, x.sum(axis=1), np.full(len(x), x.shape[1])])
+        return terms @ self._weights
+
+
+class NearestNeighbours:
+    """k-NN: the nearest examples vote for their classes, and the nearer breaks a tie."""
+
+    def __init__(self, training: Floats) -> None:
+        features, self._classes, self._examples = training.shape
+        self._tree = KDTree(training.reshape(features, -1).T, balanced_tree=False)
+
+    def scores(self, x: Floats) -> Floats:
+        """Votes [trial, class] for `x` [trial, hour, feature], summed over its hours."""
+        _, nearest = self._tree.query(x, NEIGHBOURS)
+        votes = np.zeros((len(x), self._classes))
+        weight = 1 + 1e-3 / 2.0 ** np.arange(NEIGHBOURS)
+        np.add.at(votes, (np.arange(len(x))[:, None, None], nearest // self._examples), weight)
+        return votes
+
+
+class BayesLocator:
+    probabilistic = True
+    classifier: type[GaussianBayes | NearestNeighbours] = GaussianBayes
+
+    def __init__(self, setup: Setup, progress: Progress = silent) -> None:
+        self._setup = setup
+        count = max(TRAINING, 4 * len(setup.library.observed))  # enough for the covariance
+        self._trained = self.classifier(examples(setup, count, Stream.TRAINING, progress))
+
+    def scores(self, readings: Readings) -> Floats:
+        return self._trained.scores(features_of(self._setup, readings))
+
+
+class NeighboursLocator(BayesLocator):
+    probabilistic = False
+    classifier = NearestNeighbours

@@ -1,0 +1,83 @@
+"""The leak signature space of Casillas, Garza-Castañón and Puig (2015).
+
+A leak's drops grow with its size but keep their ratios. Dividing them by the drop at one pivot
+sensor leaves a point that depends on the leak's place alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from leakcore.arrays import Bools, Floats
+from leakcore.errors import LeakcoreError
+from leakcore.localization.overlaps import LEAST_DROP_M, TIE, by_sensor, count_overlaps
+from leakcore.localization.setup import Readings, Setup
+from leakcore.progress import Progress, silent
+
+
+@dataclass(frozen=True, eq=False)
+class Domains:
+    """A ball around each leak's signature that holds all its sizes."""
+
+    centre: Floats  # [..., leak, sensor - 1]
+    radius: Floats  # [..., leak]
+
+
+def signatures(drop_m: Floats, pivot: int) -> Floats:
+    """Eq. 6: each other sensor's drop over the pivot's. `drop_m` is [..., sensor].
+
+    A pivot that does not feel the leak counts as `LEAST_DROP_M`, so the result is always finite.
+    """
+    drop = np.where(np.abs(drop_m) < LEAST_DROP_M, 0.0, drop_m.astype(float))
+    divisor = drop[..., [pivot]]
+    return np.delete(drop, pivot, axis=-1) / np.where(divisor == 0, LEAST_DROP_M, divisor)
+
+
+def domains(drop_m: Floats, pivot: int) -> Domains:
+    """Eq. 7-8: the barycentre over sizes, and its distance to the farthest of them.
+
+    `drop_m` is [..., size, leak, sensor].
+    """
+    partial = signatures(drop_m, pivot)
+    centre = partial.mean(axis=-3, keepdims=True)
+    return Domains(centre[..., 0, :, :], np.linalg.norm(partial - centre, axis=-1).max(axis=-2))
+
+
+def overlapping(centre: Floats, radius: Floats) -> Bools:
+    """Eq. 12, at one instant: [leak, leak], true above the diagonal where two domains touch."""
+    return np.triu(cdist(centre, centre) <= radius[:, None] + radius + TIE, 1)
+
+
+def check_sensors(count: int) -> None:
+    if count < 2:
+        raise LeakcoreError(
+            "The signature space needs ratios between sensors. Use two or more, or the "
+            "likelihood method, which works with one."
+        )
+
+
+def best_pivot(drop_m: Floats) -> tuple[int, float]:
+    """Eq. 16: the pivot with the fewest overlaps, and their mean number over the horizon.
+
+    Among equals it takes the largest mean drop, since noise on a small divisor ruins every ratio.
+    `drop_m` is [hour, size, leak, sensor].
+    """
+    check_sensors(drop_m.shape[-1])
+    counts = count_overlaps(by_sensor(drop_m), np.arange(drop_m.shape[-1])[None])[0]
+    pivot = int(np.lexsort((-drop_m.mean(axis=(0, 1, 2)), counts))[0])
+    return pivot, float(counts[pivot])
+
+
+class LssLocator:
+    """Eq. 9-10: the leak whose signature is nearest, with distances summed over the horizon."""
+
+    probabilistic = False
+
+    def __init__(self, setup: Setup, progress: Progress = silent) -> None:
+        self.pivot, self.overlaps = best_pivot(setup.library.drop_m)
+        self.domains = domains(setup.library.drop_m, self.pivot)
+
+    def scores(self, readings: Readings) -> Floats:
+        points = signatures(readings.drop_m, self.pivot).swapaxes(0, 1)
+        return -np.asarray(sum(map(cdist, points, self.domains.centre)))
