@@ -3,7 +3,7 @@
 import numpy as np
 
 from leakcore.arrays import Floats
-from leakcore.network.layout import complete_coordinates
+from leakcore.network.layout import complete_coordinates, is_drawn
 from leakcore.network.model import (
     HeadLoss,
     LinkKind,
@@ -68,7 +68,7 @@ def extract(inp: str, name: str, repairs: tuple[str, ...] = ()) -> Network:
             node_kind=node_kind,
             elevation_m=elevation,
             xy=complete_coordinates(xy, ends, length),
-            has_coordinates=bool(np.ptp(np.nan_to_num(xy), axis=0).any()),
+            has_coordinates=is_drawn(xy),
             base_demand_m3s=demand * units.flow_m3s,
             emitter=project.nodes(Node.EMITTER)[:n_junctions] * emitter_si,
             emitter_exponent=exponent,

@@ -3,17 +3,25 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
+from scipy.spatial.distance import cdist
 
-from leakcore.arrays import Floats, Ints
+from leakcore.arrays import Bools, Floats, Ints
 
 _PIVOTS = 40
+_RELAXED_NODES = 1000
+
+
+def is_drawn(xy: Floats) -> bool:
+    """Whether the file places at least two nodes apart."""
+    placed = xy[np.isfinite(xy).all(axis=1)]
+    return len(placed) > 1 and bool(np.ptp(placed, axis=0).any())
 
 
 def complete_coordinates(xy: Floats, ends: Ints, length_m: Floats) -> Floats:
     """Fill the NaN rows of `xy`: between placed neighbours, or by laying out the whole graph."""
-    missing = np.isnan(xy).any(axis=1)
-    if missing.all() or not np.ptp(xy[~missing], axis=0).any():
+    if not is_drawn(xy):
         return _lay_out(len(xy), ends, length_m)
+    missing = ~np.isfinite(xy).all(axis=1) | _parked_at_origin(xy)
     if not missing.any():
         return xy
     links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(xy), len(xy)))
@@ -24,6 +32,14 @@ def complete_coordinates(xy: Floats, ends: Ints, length_m: Floats) -> Floats:
     placed = xy.copy()
     placed[missing] = centre + linalg.splu(sparse.csc_array(inner)).solve(pull)
     return placed + missing[:, None] * _scatter(len(xy), 0.01 * np.ptp(placed, axis=0).max())
+
+
+def _parked_at_origin(xy: Floats) -> Bools:
+    """GIS exports put nodes without a position at (0, 0), far from all the others."""
+    at_origin = (xy == 0).all(axis=1)
+    others = xy[np.isfinite(xy).all(axis=1) & ~at_origin]
+    far = len(others) > 3 and np.abs(others).max(axis=1).min() > 10 * np.ptp(others, axis=0).max()
+    return np.asarray(at_origin & far)
 
 
 def _lay_out(n_nodes: int, ends: Ints, length_m: Floats) -> Floats:
@@ -43,7 +59,20 @@ def _lay_out(n_nodes: int, ends: Ints, length_m: Floats) -> Floats:
     axes, spread, _ = np.linalg.svd(squared, full_matrices=False)
     xy = axes[:, :2] * np.sqrt(spread[:2])
     xy *= reach / max(np.ptp(xy, axis=0).max(), 1e-12)
-    return np.asarray(xy + _scatter(n_nodes, typical / 4))
+    xy += _scatter(n_nodes, typical / 4)
+    if n_nodes > _RELAXED_NODES:
+        return np.asarray(xy)
+    return _relax(xy, np.minimum(csgraph.dijkstra(graph, directed=False), 1.2 * reach))
+
+
+def _relax(xy: Floats, distance: Floats) -> Floats:
+    """Stress majorization (Gansner, Koren and North 2004), which spreads out the branches."""
+    inverse = np.divide(1, distance, out=np.zeros_like(distance), where=distance > 0)
+    solve = np.linalg.inv(csgraph.laplacian(inverse**2) + (inverse**2).mean())
+    for _ in range(60):
+        pull = inverse / np.maximum(cdist(xy, xy), 1e-9)
+        xy = solve @ (pull.sum(axis=1)[:, None] * xy - pull @ xy)
+    return xy
 
 
 def _scatter(count: int, radius: float) -> Floats:

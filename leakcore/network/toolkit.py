@@ -152,6 +152,16 @@ class Project:
             raise EpanetError(self._explain(code), problems)
         self.call("closeH")
         self.call("setreport", "MESSAGES NO")
+        self._restore_pump_power()
+
+    def _restore_pump_power(self) -> None:
+        """EPANET 2.3.5 converts kW to horsepower twice, so that POWER 8 delivers 10.7 kW."""
+        version = ctypes.c_int()
+        self._lib.EN_getversion(ctypes.byref(version))
+        if version.value == 20305 and self.get("getflowunits", out="i") > 4:
+            power = self.links(Link.PUMP_POWER)
+            for link in np.flatnonzero(power):
+                self.call("setlinkvalue", link + 1, Link.PUMP_POWER, float(power[link] * 0.7457))
 
     def __enter__(self) -> Self:
         return self
