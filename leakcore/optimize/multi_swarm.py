@@ -10,21 +10,34 @@ Each swarm follows the point of the shared front that lies nearest to its singul
     search.front.points, search.front.values
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from leakcore.arrays import Bools, Floats
 from leakcore.optimize.pareto import gaps, nearest
 from leakcore.optimize.problem import Problem, Search
-from leakcore.optimize.swarm import ALL_FEATURES, Features, Flock
+from leakcore.optimize.swarm import ALL_FEATURES, Features, Flock, Particles
 
 _GROWTH = 3  # clones may bring a swarm to this many times its first size
+
+
+@dataclass(frozen=True, eq=False)
+class SavedSwarms:
+    """All that a search needs to go on later, or in another process."""
+
+    points: Floats
+    values: Floats
+    particles: tuple[Particles, ...]
+    targets: tuple[Floats | None, ...]
 
 
 class MultiSwarm(Search):
     """Swarms that share one front. The first aims at the best value of every objective.
 
     `spacing` is the least gap worth a clone, as a share of an objective's range on the front.
+    `resume` goes on from what `saved` returned, in place of `starts`.
     """
 
     def __init__(
@@ -35,12 +48,19 @@ class MultiSwarm(Search):
         starts: ArrayLike | None = None,
         features: Features = ALL_FEATURES,
         spacing: float = 0.005,
+        resume: SavedSwarms | None = None,
     ) -> None:
         super().__init__(problem, seed)
-        points = problem.sample(self.rng, size, starts)
-        self._size, self._features, self._spacing = len(points), features, spacing
-        self.flocks = [Flock(self, points, features)]
-        self.targets: list[Floats | None] = [None]
+        self._size, self._features, self._spacing = size, features, spacing
+        self.targets: list[Floats | None] = list(resume.targets) if resume else [None]
+        if resume:
+            self.front.add(resume.points, resume.values)
+        flocks = resume.particles if resume else [problem.sample(self.rng, size, starts)]
+        self.flocks = [Flock(self, start, features) for start in flocks]
+
+    def saved(self) -> SavedSwarms:
+        particles = tuple(flock.saved() for flock in self.flocks)
+        return SavedSwarms(self.front.points, self.front.values, particles, tuple(self.targets))
 
     def add_swarm(self, target: ArrayLike) -> None:
         """Start one more swarm, whose singular point is `target` (section 3.2)."""

@@ -8,7 +8,7 @@ X is a particle's position, Y its best so far and Y* the leader's. For one objec
     swarm.best, swarm.best_value, swarm.evaluations
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,20 +43,34 @@ def inertia(iteration: int) -> float:
     return float(0.5 + 0.5 / (np.log(iteration) + 1))
 
 
-class Flock:
-    """Particles and their memories. A position ends with the particle's c1, c2 and Vmax."""
+@dataclass(eq=False)
+class Particles:
+    """A swarm as plain arrays. A position ends with the particle's c1, c2 and Vmax."""
 
-    def __init__(self, search: Search, points: Floats, features: Features) -> None:
+    position: Floats
+    velocity: Floats
+    memory: Floats  # the best position so far
+    values: Floats  # at `memory`
+    violation: Floats
+    iteration: int = 0
+
+
+class Flock(Particles):
+    """Particles in flight: new ones at `start`, [particle, variable], or ones that were saved."""
+
+    def __init__(self, search: Search, start: Floats | Particles, features: Features) -> None:
         self._search, self._features = search, features
         problem = search.problem
         self._lower = np.append(problem.lower, _LOWEST)
         self._upper = np.append(problem.upper, _HIGHEST)
         self._whole = np.append(problem.integer & features.discrete, [False] * 3)
-        self.iteration = 0
-        self.position = self.with_parameters(points)
-        self.velocity = np.zeros_like(self.position)
-        self.memory = self.position.copy()
-        self.values, self.violation = search.evaluate(points)
+        if not isinstance(start, Particles):
+            at = self.with_parameters(start)
+            start = Particles(at, np.zeros_like(at), at, *search.evaluate(start))
+        super().__init__(*astuple(start))
+
+    def saved(self) -> Particles:
+        return Particles(*astuple(self))
 
     def with_parameters(self, points: Floats) -> Floats:
         """Positions for new particles at `points`."""

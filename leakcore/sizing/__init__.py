@@ -1,0 +1,1 @@
+"""Pipe sizing: prices, objectives, the design problem and its searches."""

@@ -1,0 +1,159 @@
+"""The diameters on offer, and what a metre of each costs.
+
+>>> prices = read_prices("Diameter (inch),Cost ($/ft)\\n4,3.048\\n6,6.096\\n".encode())
+>>> prices.diameter_m, prices.cost_per_m, prices.currency
+((0.1016, 0.1524), (10.0, 20.0), '$')
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from leakcore.errors import LeakcoreError
+from leakcore.files.table import Source, Table, read_table
+from leakcore.network.extract import FOOT_M
+from leakcore.network.model import Network
+from leakcore.network.samples import SAMPLES, sample_of
+
+INCH_M = 0.0254
+_PLAUSIBLE_M = (0.01, 10.0)
+_MOST_SIZES = 100
+_DIAMETER = r"di[aáâ]m|durchmesser|size|bore|ø|\bd[ni]?\b"
+_COST = r"cost|pri[cxs]|pre[ciç]|kost|co[uû]t|custo|rate|[$€£¥]|/\s*(?:m|ft)\b"
+_CURRENCY = r"[$€£¥]|\b(?:USD|EUR|GBP|CHF|CAD|AUD|CNY|INR|JPY|BRL|MXN|PEN|SEK|NOK|DKK|ZAR)\b"
+_DIAMETER_UNITS = {
+    r"mm|millimet\w+|dn": 1e-3,
+    r"cm|centimet\w+": 1e-2,
+    r"inch\w*|in(?! +(?:mm|cm|m|met\w+)\b)|\"|″": INCH_M,
+    r"m|met(?:er|re)s?": 1.0,
+    r"ft|feet": FOOT_M,
+}
+_LENGTH_UNITS = {r"km|kilomet\w+": 1000.0, r"ft|foot|feet|lf": FOOT_M, r"m|met(?:er|re)s?": 1.0}
+
+
+@dataclass(frozen=True)
+class Prices:
+    """From the smallest diameter up. Make one with `price_list` or `read_prices`."""
+
+    diameter_m: tuple[float, ...]
+    cost_per_m: tuple[float, ...]
+    currency: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def money(self, amount: float) -> str:
+        return f"{self.currency}{' ' * (len(self.currency) > 1)}{amount:,.0f}"
+
+
+def price_list(
+    diameter_m: Iterable[float],
+    cost_per_m: Iterable[float],
+    currency: str = "",
+    rows: Sequence[str] = (),
+    warnings: Iterable[str] = (),
+) -> Prices:
+    """Check and sort a price table. `rows` says what messages call each row."""
+    found: dict[float, tuple[float, str]] = {}
+    for n, (diameter, cost) in enumerate(zip(diameter_m, cost_per_m, strict=True)):
+        row = rows[n] if rows else f"Price table, row {n + 1}"
+        diameter, cost = round(float(diameter), 9), round(float(cost), 9)
+        if not (math.isfinite(diameter) and math.isfinite(cost)):
+            raise LeakcoreError(f"{row}: a diameter or a price is missing. Fill it in.")
+        if not _PLAUSIBLE_M[0] <= diameter <= _PLAUSIBLE_M[1]:
+            raise LeakcoreError(
+                f"{row}: a diameter of {diameter * 1e3:g} mm is not between 10 mm and 10 m. "
+                "Correct it, or state its unit in the header, as in Diameter (inch)."
+            )
+        if cost <= 0:
+            raise LeakcoreError(f"{row}: the price is zero or negative. Give a price above zero.")
+        if found.setdefault(diameter, (cost, row))[0] != cost:
+            raise LeakcoreError(
+                f"{row}: the diameter {diameter * 1e3:g} mm is listed twice, at different prices. "
+                "Keep one row for each diameter."
+            )
+        if len(found) > _MOST_SIZES:
+            raise LeakcoreError(f"{row}: more than {_MOST_SIZES} diameters. Keep those on offer.")
+    if not found:
+        raise LeakcoreError("The price table has no rows. Give each diameter and its price.")
+    sizes = sorted(found)
+    odd = [
+        f"{found[large][1]}: {large * 1e3:g} mm costs less than {small * 1e3:g} mm. Check it."
+        for small, large in pairwise(sizes)
+        if found[large][0] < found[small][0]
+    ]
+    return Prices(tuple(sizes), tuple(found[d][0] for d in sizes), currency, (*warnings, *odd))
+
+
+def read_prices(source: Source, name: str = "") -> Prices:
+    """Read a table of diameters and prices per length, with their units in the header."""
+    table = read_table(source, name)
+    size, cost = _columns(table)
+    diameters, costs = table.numbers(size), table.numbers(cost)
+    warnings = list(table.notes)
+    diameter_m = _unit(table.header[size], _DIAMETER_UNITS)
+    if diameter_m is None:
+        largest = diameters.max()
+        diameter_m, unit = (1e-3, "millimetres") if largest > 60 else (INCH_M, "inches")
+        if largest < 3:
+            diameter_m, unit = 1.0, "metres"
+        warnings.append(
+            f"{table.name} gives no unit for its diameters, so they were read as {unit}. "
+            "If that is wrong, name the column like Diameter (mm)."
+        )
+    length_m = _unit(table.header[cost], _LENGTH_UNITS)
+    if length_m is None:
+        warnings.append(f"{table.name} does not say per what length it prices; a metre was taken.")
+    currency = re.search(_CURRENCY, f"{table.header[cost].upper()} {table.text(cost)[0]}")
+    return price_list(
+        diameters * diameter_m,
+        costs / (length_m or 1.0),
+        currency[0] if currency else "",
+        [f"{table.name}, row {row}" for row in table.rows],
+        warnings,
+    )
+
+
+def _columns(table: Table) -> tuple[int, int]:
+    """Which columns hold the diameter and the price."""
+    labels = dict(enumerate(label.replace("_", " ") for label in table.header))
+    costs = [n for n, label in labels.items() if re.search(_COST, label, re.I)]
+    sizes = [n for n in labels if n not in costs and re.search(_DIAMETER, labels[n], re.I)]
+    if len(sizes) > 1:  # hydraulics wants the bore, not the nominal size
+        sizes = [n for n in sizes if re.search("inner|inter|inside|bore", labels[n], re.I)] or sizes
+    if len(sizes) == len(costs) == 1:
+        return sizes[0], costs[0]
+    if len(labels) == 2:
+        return (1, 0) if costs == [0] or sizes == [1] else (0, 1)
+    raise LeakcoreError(
+        f"{table.name} needs exactly one column of diameters and one of prices. "
+        "Name them like Diameter (mm) and Cost ($/m)."
+    )
+
+
+def _unit(label: str, units: dict[str, float]) -> float | None:
+    for spelling, value in units.items():
+        if re.search(rf"(?<![^\W\d_])(?:{spelling})(?![^\W\d_])", label.replace("_", " "), re.I):
+            return value
+    return None
+
+
+def default_prices(network: Network) -> Prices:
+    """The published prices of the two classic problems, and illustrative ones for the rest."""
+    sample = sample_of(network)
+    if sample is SAMPLES["hanoi"]:  # Fujiwara and Khang (1990)
+        inches = [12, 16, 20, 24, 30, 40]
+        return price_list([d * INCH_M for d in inches], [1.1 * d**1.5 for d in inches], "$")
+    if sample is SAMPLES["two-loop"]:  # Alperovits and Shamir (1977)
+        inches = [1, 2, 3, 4, *range(6, 25, 2)]
+        costs = [2, 5, 8, 11, 16, 23, 32, 50, 60, 90, 130, 170, 300, 550]
+        return price_list([d * INCH_M for d in inches], costs, "$")
+    sizes = [80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000, 2500]
+    present = network.diameter_m[network.is_pipe].max(initial=0) * 1e3
+    sizes = [d for d in sizes if d <= (max(1.4 * present, 600) if present >= 10 else 1200)]
+    return price_list(
+        [d / 1e3 for d in sizes],
+        [round(20 + 0.02 * d**1.45) for d in sizes],
+        "$",
+        warnings=["The prices are illustrative. Enter your own before relying on the costs."],
+    )
