@@ -1,8 +1,10 @@
 """A hash of a value's content that is the same in every process, and after saving and opening."""
 
 import hashlib
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
+from datetime import datetime
 from enum import Enum
 from functools import partial
 from typing import Any
@@ -19,6 +21,13 @@ def fingerprint(value: Any) -> str:
     digest = hashlib.sha256()
     _feed(value, digest.update)
     return digest.hexdigest()
+
+
+def named_arguments(call: "partial[Any]") -> dict[str, Any]:
+    """A call's arguments by name, with the defaults, however the caller spelled them."""
+    bound = inspect.signature(call.func).bind_partial(*call.args, **call.keywords)
+    bound.apply_defaults()
+    return {name: value for name, value in bound.arguments.items() if name != "progress"}
 
 
 def _feed(value: Any, update: Callable[[bytes], None]) -> None:
@@ -55,12 +64,14 @@ def _parts(value: Any) -> tuple[Any, ...]:
         return "series", value.index, value.to_numpy()
     if isinstance(value, pd.Index):
         return "index", value.to_numpy()
+    if isinstance(value, datetime | np.datetime64):
+        return "time", pd.Timestamp(value).isoformat()
     if isinstance(value, Mapping):
         return "mapping", sorted(value.items(), key=lambda item: str(item[0]))
     if isinstance(value, set | frozenset):
         return "set", sorted(value, key=str)
     if isinstance(value, partial):
-        return "call", value.func.__module__, value.func.__qualname__, value.args, value.keywords
+        return "call", value.func.__module__, value.func.__qualname__, named_arguments(value)
     if is_dataclass(value) and not isinstance(value, type):
         return type(value).__name__, [getattr(value, field.name) for field in fields(value)]
     return "object", joblib.hash(value)

@@ -16,12 +16,13 @@ class Limits:
     seconds: float  # estimated, of one job
     workers: int  # the dashboard's processes
     queue: int  # jobs that may wait for them
+    memory_cache_mb: float  # in each process
     cache_mb: float  # on disk
     cache_uploads: bool  # whether results on users' own files may be stored there
 
 
-LOCAL = Limits(500, 200_000, 50_000_000, 20_000_000, 8000, 24 * 3600, 3, 100, 4000, True)
-HOSTED = Limits(50, 15_000, 5_000_000, 1_000_000, 600, 600, 2, 60, 500, False)
+LOCAL = Limits(500, 200_000, 50_000_000, 20_000_000, 8000, 24 * 3600, 3, 100, 400, 4000, True)
+HOSTED = Limits(50, 15_000, 5_000_000, 1_000_000, 600, 600, 2, 60, 150, 500, False)
 
 
 def hosted() -> bool:

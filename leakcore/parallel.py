@@ -1,14 +1,15 @@
 """The one way to use several cores, or a cluster: joblib.
 
 Work is cut into the same pieces, with the same seeds, however many workers there are, so results
-do not depend on them. Threads are the default, since the kernels release the GIL; a surrounding
-`joblib.parallel_config` sends the same pieces elsewhere.
+do not depend on them. Threads are the default, since the kernels release the GIL;
+`leakcore.cluster` sends the same pieces to Dask.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import TypeVar
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 
@@ -16,18 +17,36 @@ from leakcore.progress import Progress, silent
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Generator[Any, None, None]]
 
 _jobs: ContextVar[int] = ContextVar("jobs", default=-1)
+_runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
+
+# Joblib warns when results go unread, which is just what cancelling does.
+warnings.filterwarnings("ignore", r"\d+ tasks (have been|which were)", UserWarning, "joblib")
+
+
+@contextmanager
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
 
 
 @contextmanager
 def use_cores(jobs: int) -> Iterator[None]:
     """Within this block, use `jobs` cores; -1 means all."""
-    token = _jobs.set(jobs)
-    try:
+    with _setting(_jobs, jobs):
         yield
-    finally:
-        _jobs.reset(token)
+
+
+@contextmanager
+def use_runner(runner: Runner | None) -> Iterator[None]:
+    """Within this block, `runner(function, items)` computes the pieces instead of our threads."""
+    with _setting(_runner, runner):
+        yield
 
 
 def cores() -> int:
@@ -45,17 +64,24 @@ def parallel_map(
 
     Starting and ending costs about 10 ms, so give it pieces that are worth more than that.
     """
-    results: Iterator[_Result]
-    if len(items) == 1 or _jobs.get() == 1:
-        results = map(function, items)
+    if len(items) > 1 and (runner := _runner.get()):
+        results = runner(function, items)
+    elif len(items) > 1 and _jobs.get() != 1:
+        results = _on_threads(function, items)
     else:
-        run = Parallel(n_jobs=_jobs.get(), prefer="threads", return_as="generator")
-        results = run(delayed(_on_one_core)(function, item) for item in items)
-    for done, result in enumerate(results, 1):
-        progress(done / len(items), message)
-        yield result
+        results = (function(item) for item in items)
+    with closing(results):
+        for done, result in enumerate(results, 1):
+            progress(done / len(items), message)
+            yield result
 
 
-def _on_one_core(function: Callable[[_Item], _Result], item: _Item) -> _Result:
-    with use_cores(1):
+def _on_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> Generator[Any, None, None]:
+    context = copy_context()  # so that a piece follows its caller's `use_cache`
+    run = Parallel(n_jobs=_jobs.get(), backend="threading", return_as="generator")
+    yield from run(delayed(context.copy().run)(on_one_core, function, item) for item in items)
+
+
+def on_one_core(function: Callable[[_Item], _Result], item: _Item) -> _Result:
+    with use_cores(1), use_runner(None):
         return function(item)

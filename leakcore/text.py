@@ -21,7 +21,7 @@ def escape_plotly(text: object) -> str:
 
 
 def escape_cell(value: object) -> object:
-    """A value that a spreadsheet will not run: text that looks like a formula gets an apostrophe."""
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     if (
         isinstance(value, str)
         and value.lstrip().startswith(("=", "+", "-", "@"))

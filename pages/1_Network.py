@@ -59,7 +59,7 @@ with ui.page("Network", INTRO) as page:
 
     with right:
         if effect:
-            st.metric("Largest drop", units.text(np.nanmax(effect.drop_m), "pressure"))
+            st.metric("Largest drop", units.text(float(np.nanmax(effect.drop_m)), "pressure"))
             noticed = f"Junctions that drop over {units.text(0.02, 'pressure')}"
             st.metric(noticed, f"{np.sum(effect.drop_m > 0.02):,} of {network.n_junctions:,}")
         else:

@@ -1,18 +1,21 @@
 """The `leakcore` command."""
 
 import argparse
+import io
 import json
+import math
+import os
 import pkgutil
 import sys
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from leakcore import cli
 from leakcore.cli.command import Command
 from leakcore.errors import LeakcoreError
+from leakcore.folders import settle_folders
 from leakcore.progress import Progress, silent
 
 
@@ -40,6 +43,7 @@ def _parser() -> argparse.ArgumentParser:
             sub.add_argument("--seed", type=int, default=0, help="repeats a run (default 0)")
             sub.add_argument("--jobs", type=int, default=-1, help="cores to use (default all)")
             sub.add_argument("--no-cache", action="store_true", help="leave the disk cache alone")
+            sub.add_argument("--scheduler", metavar="ADDRESS", help="compute on a Dask cluster")
     return parser
 
 
@@ -57,36 +61,72 @@ def _progress_bar() -> Iterator[Progress]:
         yield show
 
 
+def _plain(value: Any) -> Any:
+    """Strict JSON has no arrays of NumPy's, and null for what is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _compute(arguments: argparse.Namespace) -> None:
     from leakcore.cache import use_cache
+    from leakcore.cluster import use_cluster
     from leakcore.parallel import use_cores
+    from leakcore.stopwatch import stopwatch
 
-    if arguments.seed < 0:
-        raise LeakcoreError("--seed must be 0 or more.")
-    if arguments.jobs < 1 and arguments.jobs != -1:
-        raise LeakcoreError("--jobs must be 1 or more, or -1 for all cores.")
-    started = time.perf_counter()
-    with use_cores(arguments.jobs), use_cache(not arguments.no_cache), _progress_bar() as bar:
-        report = arguments.command.run(arguments, silent if arguments.json else bar)
-    seconds = time.perf_counter() - started
+    if not 0 <= arguments.seed < 2**32:
+        raise LeakcoreError(f"--seed must be from 0 to {2**32 - 1}.")
+    if not (1 <= arguments.jobs <= 1024 or arguments.jobs == -1):
+        raise LeakcoreError("--jobs must be from 1 to 1024, or -1 for all cores.")
+    with ExitStack() as stack:
+        stack.enter_context(use_cores(arguments.jobs))
+        stack.enter_context(use_cache(True, on_disk=not arguments.no_cache))
+        if arguments.scheduler:
+            stack.enter_context(use_cluster(arguments.scheduler))
+        progress = silent if arguments.json else stack.enter_context(_progress_bar())
+        clock = stack.enter_context(stopwatch())
+        report = arguments.command.run(arguments, progress)
+        seconds = clock()
     if arguments.json:
-        print(json.dumps({**report.data, "warnings": list(report.warnings), "seconds": seconds}))
+        answer = {**report.data, "warnings": list(report.warnings), "seconds": seconds}
+        print(json.dumps(_plain(answer)), flush=True)
         return
-    print(report.text)
+    print(report.text, flush=True)
     for warning in report.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
+def _fail(message: object, status: int) -> int:
+    print(f"leakcore: {message}", file=sys.stderr)
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    """Exit status 0 on success, 2 for bad input and 1 for a fault of Leakcore's own."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ID that the terminal cannot spell
     try:
+        settle_folders()
+        arguments = _parser().parse_args(argv)
         if arguments.command.computes:
             _compute(arguments)
         else:
             arguments.command.run(arguments, silent)
+    except BrokenPipeError:  # as in `leakcore inspect hanoi | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (LeakcoreError, OSError) as error:
-        print(f"leakcore: {error}", file=sys.stderr)
-        return 2
+        return _fail(error, 2)
+    except MemoryError:
+        return _fail("The job ran out of memory. Shorten the horizon or lower its sizes.", 2)
     except KeyboardInterrupt:
         return 130
+    except Exception as error:
+        if os.environ.get("LEAKCORE_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        return _fail(f"a fault of Leakcore's own ({cause}). LEAKCORE_DEBUG=1 shows where.", 1)
     return 0

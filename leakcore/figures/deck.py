@@ -123,6 +123,8 @@ def _nodes(content: NetworkMap, units: UnitSystem, points: list[Any], radius: fl
     named = zip(network.node_kind.tolist(), network.node_ids, strict=True)
     names = [f"{kinds[kind]} {name}" for kind, name in named]
     rows = _rows(points, names, content.nodes, content.node_notes, units)
+    clear = radius < 4  # small junctions get a clear rim, which makes them easier to hit
+    radius += clear
     return {
         "@@type": "ScatterplotLayer",
         "data": rows,
@@ -130,10 +132,9 @@ def _nodes(content: NetworkMap, units: UnitSystem, points: list[Any], radius: fl
         "getFillColor": "@@=c" if content.nodes else theme.rgb(theme.GREY),
         "getRadius": radius if shares is None else _sizes(rows, shares, 0.7 * radius, radius + 6),
         "radiusUnits": "pixels",
-        # A clear rim makes small junctions easier to hit.
         "stroked": True,
-        "getLineColor": [*theme.rgb(theme.GREY), 200 if radius > 4 else 1],
-        "getLineWidth": 1 if radius > 4 else 4,
+        "getLineColor": [*theme.rgb(theme.GREY), 1 if clear else 200],
+        "getLineWidth": 2 if clear else 1,
         "lineWidthUnits": "pixels",
         "pickable": True,
         "autoHighlight": True,

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 VERSION = "1"
+UPLOAD = "upload"  # the `network` setting of a network that is not a sample
 _KEY = re.compile(r"[A-Za-z][\w.-]{0,63}", re.ASCII)
 _MOST_SETTINGS, _LONGEST_TEXT = 300, 20_000
 

@@ -36,6 +36,7 @@ from `figures.theme.figure`, whose colours suit light and dark pages alike, and 
 ends the page with its message; `guard` confines that to one tab or section.
 """
 
+from leakcore.folders import settle_folders
 from leakcore.ui.contents import PAGES
 from leakcore.ui.draw import download, show_chart, show_map, show_table, show_warnings
 from leakcore.ui.files import edit_table, keep, kept, upload
@@ -54,6 +55,8 @@ from leakcore.ui.widgets import (
     text,
     toggle,
 )
+
+settle_folders()
 
 __all__ = [
     "PAGES", "Page", "download", "edit_table", "forget", "guard", "keep", "kept", "last_result",

@@ -43,13 +43,15 @@ def run(
         if name in state.records and state.records[name].key == key:
             state.tickets.pop(name, None)
             return cast(_Result, state.records[name].result)
-        if state.halted.get(name, ("", ""))[0] != key:
+        if not _halted(name, key):
             _start(name, call, key, long)
-            if _finish(name, doing):
-                return cast(_Result, state.records[name].result)
-        _explain(name)
-        st.button("Run again", key=f"{name}-again", on_click=forget, args=(name,))
-    st.stop()
+            _finish(name, doing)
+        if _halted(name, key):
+            _explain(name)
+            st.button("Run again", key=f"{name}-again", on_click=forget, args=(name,))
+            write_link()
+            st.stop()
+    return cast(_Result, state.records[name].result)
 
 
 def run_on_click(
@@ -74,16 +76,26 @@ def run_on_click(
             _start(name, call, key, long=True)
         if name in state.tickets:
             _finish(name, doing)
-        if state.halted.get(name, ("", ""))[0] == key:
+        if _halted(name, key):
             _explain(name)
         if name not in state.records:
             return None
         if state.records[name].key != key:
             st.warning(
-                f"Stale: the settings have changed since this result. Press **{button}** to update.",
+                f"Stale: the settings have changed since. Press **{button}** to update it.",
                 icon=":material/history:",
             )
     return cast(_Result, state.records[name].result)
+
+
+def wait_for(call: "partial[_Result]", doing: str) -> _Result:
+    """A short job on a user's file, of which nothing is recorded or cached on disk."""
+    with st.spinner(f"{doing}…"):
+        try:
+            return cast(_Result, pool().submit(call, on_disk=False).result())
+        except RuntimeError as error:
+            logging.getLogger("leakcore").exception("%s failed", doing)
+            raise LeakcoreError(APOLOGY) from error
 
 
 def last_result(name: str) -> Any:
@@ -114,7 +126,7 @@ def _stop(name: str) -> None:
         session().halted[name] = (ticket.key, "")
 
 
-def _finish(name: str, doing: str) -> bool:
+def _finish(name: str, doing: str) -> None:
     """Wait for the job, and record its result or why there is none."""
     state = session()
     ticket = state.tickets[name]
@@ -138,7 +150,11 @@ def _finish(name: str, doing: str) -> bool:
         state.halted[name] = (ticket.key, APOLOGY)
     if state.tickets.get(name) is ticket:
         del state.tickets[name]
-    return state.halted.get(name, ("", ""))[0] != ticket.key
+
+
+def _halted(name: str, key: str) -> bool:
+    """Whether these very inputs were stopped or refused, and so should not start again unasked."""
+    return session().halted.get(name, ("", ""))[0] == key
 
 
 def _explain(name: str) -> None:

@@ -8,11 +8,10 @@ import streamlit as st
 
 from leakcore.network.model import Network
 from leakcore.network.read import load_network
-from leakcore.study.model import Record, Upload
+from leakcore.study.link import UPLOAD
+from leakcore.study.model import Record, Study, Upload
 from leakcore.units import SI, US, UnitSystem
 from leakcore.workers.pool import Ticket
-
-UPLOAD = "upload"  # the `network` setting of a network that is not a sample
 
 
 @dataclass
@@ -28,6 +27,7 @@ class Session:
     halted: dict[str, tuple[str, str]] = field(default_factory=dict)  # job: fingerprint, reason
     turns: dict[str, int] = field(default_factory=dict)  # raised to make a widget start afresh
     notices: list[str] = field(default_factory=list)  # shown once, at the top of the page
+    waiting: tuple[str, Upload] | None = None  # a "network" or "study" file not yet read
     page: str = ""
 
     @property
@@ -55,6 +55,20 @@ class Session:
         self.records.clear()
         self.tickets.clear()
         self.halted.clear()
+
+    def study(self) -> Study:
+        settings = {"network": self.network_key, "seed": 0, **self.settings}
+        return Study(self.network, settings, dict(self.kept), dict(self.records))
+
+    def restore(self, study: Study) -> None:
+        self.switch_network(study.settings["network"])
+        if self.network_key == UPLOAD:
+            self.uploaded = study.network
+        self.settings, self.unchecked, self.outdated = study.settings, set(study.settings), set()
+        self.kept = study.kept
+        self.records = {name: run for name, run in study.records.items() if run.result is not None}
+        self.notices += study.warnings
+        self.next_turn("study")
 
     def next_turn(self, key: str) -> None:
         self.turns[key] = self.turns.get(key, 0) + 1

@@ -69,6 +69,7 @@ def page(
         sidebar.read_link(sample)
         state.page = title
         with st.container():
+            sidebar.open_waiting_file()
             network, seed = sidebar.draw(daily_pattern)
             while state.notices:
                 st.error(escape_markdown(state.notices.pop(0)))

@@ -11,11 +11,13 @@ from leakcore.network.model import Network
 from leakcore.network.pattern import DAILY_PATTERN_NOTE, with_daily_pattern
 from leakcore.network.read import read_network
 from leakcore.network.samples import SAMPLES
-from leakcore.study.link import VERSION, from_link
+from leakcore.study.file import read_study, write_study
+from leakcore.study.link import UPLOAD, VERSION, from_link
 from leakcore.study.model import Upload
+from leakcore.ui.draw import download
 from leakcore.ui.files import file_drop
-from leakcore.ui.jobs import pool
-from leakcore.ui.session import UPLOAD, session
+from leakcore.ui.jobs import wait_for
+from leakcore.ui.session import session
 from leakcore.ui.widgets import number, radio, toggle
 
 
@@ -40,19 +42,45 @@ def read_link(sample: str | None) -> None:
         )
 
 
+def open_waiting_file() -> None:
+    """Read a network or a study in a worker, since a file may crash the engine.
+
+    A refusal changes nothing.
+    """
+    state = session()
+    if not state.waiting:
+        return
+    kind, file = state.waiting
+    try:
+        if kind == "study":
+            state.restore(wait_for(partial(read_study, file.data, file.name), "Opening the study"))
+        else:
+            call = partial(read_network, file.data, PurePath(file.name).stem)
+            state.uploaded = wait_for(call, "Reading the network")
+            state.switch_network(UPLOAD)
+    except LeakcoreError as error:
+        state.notices.append(f"{file.name} was not opened, and nothing has changed. {error}")
+    state.waiting = None
+    state.next_turn("network")
+
+
 def draw(offer_pattern: bool) -> tuple[Network, int]:
     """The network and the seed that the visitor has chosen."""
-    _open_waiting_file()
-    network = session().network
+    state = session()
+    network = state.network
     with st.sidebar:
         _choose_network()
         with st.expander("Upload a network", icon=":material/upload:"):
-            file_drop("EPANET .inp file", "network-file", ["inp", "txt"], _receive)
+            file_drop("EPANET .inp file", "network-file", ["inp", "txt"], partial(_wait, "network"))
         with st.expander("Units, seed and study", icon=":material/tune:"):
             radio("Units", "units", ["SI", "US"])
             seed = number("Seed", "seed", 0, 2**31 - 1, 0, help="The same seed repeats a run.")
-        if offer_pattern and not network.has_demand_pattern:
-            if toggle("Built-in daily pattern", "daily_pattern", True, help=DAILY_PATTERN_NOTE):
+            download("Save study", lambda: write_study(state.study()), "leakcore-study.json")
+            file_drop("Open a study", "study-file", ["json"], partial(_wait, "study"))
+        with st.container():
+            lacks_one = offer_pattern and not network.has_demand_pattern
+            note = DAILY_PATTERN_NOTE
+            if lacks_one and toggle("Built-in daily pattern", "daily_pattern", True, help=note):
                 network = replace(with_daily_pattern(network), name=network.name)
     return network, seed
 
@@ -62,8 +90,9 @@ def _choose_network() -> None:
     titles = {key: sample.title for key, sample in SAMPLES.items()}
     if state.uploaded:
         titles[UPLOAD] = f"{state.uploaded.name} (yours)"
-    name = f"network-{state.turns.get('network', 0)}"
-    st.session_state[name] = state.network_key
+    name = f"network-{state.page}-{state.turns.get('network', 0)}"
+    if st.session_state.get(name) != state.network_key:
+        st.session_state[name] = state.network_key
     st.selectbox(
         "Network",
         list(titles),
@@ -73,22 +102,5 @@ def _choose_network() -> None:
     )
 
 
-def _receive(file: Upload) -> None:
-    st.session_state["waiting-file"] = file
-
-
-def _open_waiting_file() -> None:
-    """Read an upload in a worker, since a file may crash the engine. A refusal changes nothing."""
-    state = session()
-    if not (file := st.session_state.get("waiting-file")):
-        return
-    with st.spinner("Reading the file…"):
-        try:
-            call = partial(read_network, file.data, PurePath(file.name).stem)
-            state.uploaded = pool().submit(call, on_disk=False).result()
-            state.switch_network(UPLOAD)
-            state.next_turn("network")
-        except LeakcoreError as error:
-            state.notices.append(f"{file.name} was not opened. {error}")
-        finally:
-            del st.session_state["waiting-file"]
+def _wait(kind: str, file: Upload) -> None:
+    session().waiting = (kind, file)

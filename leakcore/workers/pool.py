@@ -33,7 +33,7 @@ class _Job:
 
 
 class Ticket:
-    """One caller's interest in a job. The job stops when its last ticket is cancelled or dropped."""
+    """One caller's interest in a job. It stops when its last ticket is cancelled or dropped."""
 
     def __init__(self, pool: "Pool", job: _Job, call: "partial[Any]") -> None:
         self._pool, self._job = pool, job
@@ -88,7 +88,7 @@ class Pool:
             threading.Thread(target=self._serve, args=(slot,), daemon=True).start()
 
     def submit(self, call: "partial[Any]", *, long: bool = False, on_disk: bool = True) -> Ticket:
-        """Queue a call of a module-level function, unless the same one is queued, running or done."""
+        """Queue a call of a module-level function, or join the same one if it is known."""
         key, pickled = fingerprint(call), pickle.dumps(call, protocol=5)
         with self._changed:
             if job := self._remembered.get(key):

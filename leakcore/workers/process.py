@@ -10,13 +10,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from leakcore.folders import cache_folder
+
 
 class WorkerProcess:
     """A plain subprocess: `multiprocessing` would run the current Streamlit page in each child."""
 
     def __init__(self) -> None:
-        paths = [Path(__file__).parents[2] if not path else Path(path) for path in sys.path]
-        paths.append(Path(__file__).parents[2])  # a checkout need not be installed
+        paths = [*map(Path, sys.path), Path(__file__).parents[2]]  # a checkout may be uninstalled
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "leakcore.workers.worker"],
             stdin=subprocess.PIPE,
@@ -25,6 +26,7 @@ class WorkerProcess:
             env={
                 "OPENBLAS_NUM_THREADS": "1",  # `parallel_map` spreads the work
                 **os.environ,
+                "LEAKCORE_CACHE_DIR": str(cache_folder().resolve()),
                 "PYTHONPATH": os.pathsep.join(str(path.resolve()) for path in paths),
             },
         )

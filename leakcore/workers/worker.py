@@ -5,7 +5,6 @@ Out: `("progress", (share, message))` any number of times, then one of `("done",
 `("refused", message)`, `("failed", traceback)` and `("cancelled", None)`.
 """
 
-import inspect
 import os
 import pickle
 import signal
@@ -14,25 +13,18 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from importlib import import_module
 from queue import SimpleQueue
 from typing import IO, Any
 
 from leakcore.errors import LeakcoreError
-from leakcore.progress import Progress
+from leakcore.workers.call import call_with_progress
 
 _Request = tuple[bytes, int, bool]
 
 
 class _Cancelled(BaseException):
     """Not an Exception, so that no handler in the job swallows it."""
-
-
-def call_with_progress(call: "partial[Any]", progress: Progress) -> Any:
-    """Make the call, and pass it `progress` if it takes one."""
-    takes_progress = "progress" in inspect.signature(call.func).parameters
-    return call(progress=progress) if takes_progress else call()
 
 
 def _listen(inbox: IO[bytes], requests: "SimpleQueue[tuple[_Request, threading.Event]]") -> None:
@@ -65,7 +57,7 @@ def _answer(
 
     call, cores, on_disk = request
     try:
-        with use_cores(cores), use_cache(on_disk):
+        with use_cores(cores), use_cache(True, on_disk=on_disk):
             result = call_with_progress(pickle.loads(call), progress)
         return "done", pickle.dumps(result, protocol=5)
     except _Cancelled:

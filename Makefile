@@ -1,0 +1,41 @@
+# The first Python 3.11 to 3.13 on the path, unless PYTHON names one.
+SUPPORTED = import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python; do \
+	$$python -c '$(SUPPORTED)' 2>/dev/null && echo $$python && break; done)
+BIN = .venv/bin
+
+.PHONY: run install test test-browser lint bench
+
+run: install
+	$(BIN)/leakcore app $(ARGS)
+
+install: .venv/requirements.done
+
+test: .venv/requirements-dev.done
+	$(BIN)/pytest $(ARGS)
+
+# Needs Chromium on the path.
+test-browser: .venv/requirements-dev.done
+	$(BIN)/pytest -m browser tests/browser $(ARGS)
+
+lint: .venv/requirements-dev.done
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+# ARGS chooses some, such as ARGS=platform.classroom
+bench: .venv/requirements-bench.done
+	$(BIN)/python -m benchmarks $(ARGS)
+
+.venv/pyvenv.cfg:
+	@test -n "$(PYTHON)" || { echo "Leakcore needs Python 3.11 to 3.13: make PYTHON=its/path"; exit 1; }
+	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+
+.venv/requirements.done: requirements.txt pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --no-compile -r requirements.txt
+	$(BIN)/python -m pip install --no-deps --editable .
+	touch $@
+
+.venv/requirements-%.done: requirements-%.txt requirements-dev.txt .venv/requirements.done
+	$(BIN)/python -m pip install --no-compile -r $<
+	touch $@
