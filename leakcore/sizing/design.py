@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from leakcore.arrays import Floats, Ints
 from leakcore.errors import LeakcoreError, listed
 from leakcore.hydraulics.changes import Changes
+from leakcore.hydraulics.snapshot import simulate
 from leakcore.network.graph import cut_off
 from leakcore.network.model import Network, NodeKind
 from leakcore.network.samples import SAMPLES, sample_of
@@ -123,10 +125,7 @@ def caveats(problem: DesignProblem) -> tuple[str, ...]:
     """What holds for every design of this problem, and that its user should know."""
     network, brief, found = problem.network, problem.brief, list(problem.prices.warnings)
     if network.has_demand_pattern:
-        found.append(
-            f"Demands vary with time, and the design is for hour {brief.hour} alone. "
-            "Choose the hour of highest demand."
-        )
+        found.append(f"The design is for hour {brief.hour} alone, which should be the peak.")
     if (network.node_kind == NodeKind.TANK).any():
         found.append("Tanks count as sources at a fixed level. Check that they still refill.")
     if brief.break_pressure_m is not None and len(problem.sole_feeds):
@@ -182,11 +181,18 @@ def break_check(
     return pd.DataFrame(table).iloc[np.lexsort((lowest, -short, sole))].reset_index(drop=True)
 
 
-def suggested_pressure_m(network: Network) -> float:
-    """30 m for the classic problems; else 20 m, or what is in reach where water is drawn."""
+def suggested_brief(network: Network) -> Brief:
+    """The first day's peak hour, and 20 m where water is drawn, or as much as is in reach.
+
+    The two classic problems get their 30 m.
+    """
     if sample_of(network) in (SAMPLES["hanoi"], SAMPLES["two-loop"]):
-        return 30.0
-    brief = Brief(0.0, demand_only=bool((network.base_demand_m3s > 0).any()))
+        return Brief(30.0)
+    hour = 0
+    if network.has_demand_pattern:
+        with suppress(LeakcoreError):  # with placeholder diameters, the day may not solve
+            hour = int(np.argmax([state.demand_m3s.sum() for state in simulate(network, 24)]))
+    brief = Brief(0.0, demand_only=bool((network.base_demand_m3s > 0).any()), hour=hour)
     problem = DesignProblem(network, default_prices(network), brief)
     reached = problem.evaluate(problem.starts()).slack.min(axis=1).max()
-    return float(np.clip(math.floor(reached), 0, 20))
+    return replace(brief, min_pressure_m=float(np.clip(math.floor(reached), 0, 20)))

@@ -53,6 +53,11 @@ class TradeOff:
     warnings: tuple[str, ...]
 
     @property
+    def values(self) -> Floats:
+        """[design, objective]."""
+        return self.measures[[OBJECTIVES[name] for name in self.objectives]].to_numpy()
+
+    @property
     def table(self) -> pd.DataFrame:
         """One row for each design: its measures, and then each pipe's diameter."""
         diameters = np.round(np.array(self.diameter_m) * 1e3, 6)[self.sizes]

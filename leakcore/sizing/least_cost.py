@@ -43,6 +43,8 @@ OPTIMIZERS: dict[str, Callable[[DesignProblem, int], _Steps]] = {
 @dataclass(frozen=True, eq=False)
 class Sizing:
     design: Design
+    prices: Prices
+    brief: Brief
     history: pd.DataFrame  # solutions, fitness: each time that a better feasible design was found
     solutions: int  # hydraulic solutions made
     warnings: tuple[str, ...]
@@ -105,7 +107,7 @@ def size_pipes(
         raise out_of_reach(design)
     history = pd.DataFrame([(n, f) for _, f, n, _ in feasible], columns=["solutions", "fitness"])
     short = [f"The penalty lets this design fall short: {clause}." for clause in design.unmet]
-    return Sizing(design, history, made, (*caveats(problem), *short))
+    return Sizing(design, prices, brief, history, made, (*caveats(problem), *short))
 
 
 def _check_heights(problem: DesignProblem) -> None:

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from leakcore.errors import LeakcoreError
 from leakcore.files.table import Source, Table, read_table
 from leakcore.network.extract import FOOT_M
@@ -20,6 +22,8 @@ from leakcore.network.samples import SAMPLES, sample_of
 INCH_M = 0.0254
 _PLAUSIBLE_M = (0.01, 10.0)
 _MOST_SIZES = 100
+_SIZES = (80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000, 2500)
+_INCH_SIZES = (3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96)
 _DIAMETER = r"di[aáâ]m|durchmesser|size|bore|ø|\bd[ni]?\b"
 _COST = r"cost|pri[cxs]|pre[ciç]|kost|co[uû]t|custo|rate|[$€£¥]|/\s*(?:m|ft)\b"
 _CURRENCY = r"[$€£¥]|\b(?:USD|EUR|GBP|CHF|CAD|AUD|CNY|INR|JPY|BRL|MXN|PEN|SEK|NOK|DKK|ZAR)\b"
@@ -148,12 +152,14 @@ def default_prices(network: Network) -> Prices:
         inches = [1, 2, 3, 4, *range(6, 25, 2)]
         costs = [2, 5, 8, 11, 16, 23, 32, 50, 60, 90, 130, 170, 300, 550]
         return price_list([d * INCH_M for d in inches], costs, "$")
-    sizes = [80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000, 2500]
-    present = network.diameter_m[network.is_pipe].max(initial=0) * 1e3
-    sizes = [d for d in sizes if d <= (max(1.4 * present, 600) if present >= 10 else 1200)]
+    sizes = (
+        np.array(_INCH_SIZES) * INCH_M if network.units.length_m != 1 else np.array(_SIZES) / 1e3
+    )
+    mains = np.percentile(network.diameter_m[network.is_pipe], 95) if network.is_pipe.any() else 0
+    sizes = sizes[sizes <= (max(1.7 * mains, 0.61) if mains >= 0.01 else 1.22)]
     return price_list(
-        [d / 1e3 for d in sizes],
-        [round(20 + 0.02 * d**1.45) for d in sizes],
+        sizes,
+        np.round(20 + 0.02 * (sizes * 1e3) ** 1.45),
         "$",
         warnings=["The prices are illustrative. Enter your own before relying on the costs."],
     )

@@ -1,0 +1,48 @@
+import io
+
+import pandas as pd
+
+from leakcore.hydraulics.snapshot import simulate
+from leakcore.network.read import read_network
+
+
+def click_chart(app, across, up):
+    """Click at these shares of the front chart's area."""
+    area = app.page.locator(".nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    x, y = box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"]
+    app.page.mouse.move(x - 1, y)
+    app.page.wait_for_timeout(300)
+    app.page.mouse.click(x, y, delay=50)
+    app.page.wait_for_timeout(500)
+    return app.idle()
+
+
+def test_a_front_is_explored_and_steered(app):
+    app.open("Pipe_sizing", network="two-loop", size_view="compare").assert_no_error()
+    assert app.metric("Investment") == "$419,000"
+    front = pd.read_csv(io.BytesIO(app.download("Front (CSV)")))
+    assert front["Cost"].is_monotonic_increasing and front["Min pressure (m)"].min() >= 30
+
+    click_chart(app.click("Pin the shown design"), 0.94, 0.93)
+    assert int(app.metric("Investment").strip("$").replace(",", "")) > 3e6
+    assert "Blue is larger" in app.text
+    design = read_network(app.download("Download this design"))
+    assert f"{simulate(design)[0].pressure_m.min():.3g} m" == app.metric("Lowest pressure")
+
+    click_chart(app.pick("A click on the chart", "sends a swarm there"), 0.4, 0.6)
+    assert "Swarms: 2" in app.text
+    app.pick("Look closer", "Enter your own design").click("Offer this design")
+    assert "Your design joined the front" in app.text and "Swarms: 3" in app.text
+    app.assert_no_error()
+
+
+def test_a_closed_pipe_and_bad_prices(app, tmp_path):
+    app.open("Pipe_sizing", network="two-loop", size_goal="cost", size_view="break", size_closed=1)
+    assert app.assert_no_error().metric("Investment") == "$419,000"
+    assert "6 are cut off" in app.text
+    (tmp_path / "prices.csv").write_text("Diameter (mm),Cost ($/m)\n100,10\n200,<b>x</b>\n")
+    app.upload("Price table", tmp_path / "prices.csv")
+    assert "row 3" in app.errors[0] and "<b>x</b>" in app.errors[0]
+    assert app.click("Remove prices").assert_no_error().metric("Investment") == "$419,000"
