@@ -19,12 +19,16 @@ class Leaks:
     """Sizes are flows in L/s or emitter coefficients in L/s per m^0.5; with neither, sizes that
     suit the network are used. Readings are hourly, and `hours=1` is the instant at time zero.
     `daily_pattern` lends a built-in day to a file whose demands never vary.
+
+    As in the papers, a leak has one of the listed sizes. With `any_size` it may have any size
+    between them, both in tests and in the likelihood's prior, which is harder and more like life.
     """
 
     leak_lps: tuple[float, ...] = ()
     emitters: tuple[float, ...] = ()
     hours: int = 1
     daily_pattern: bool = True
+    any_size: bool = False
 
     def __post_init__(self) -> None:
         for name in ("leak_lps", "emitters"):
@@ -61,6 +65,13 @@ class Leaks:
     def day_of(self, network: Network) -> Network:
         """The network to simulate: with the built-in pattern, if that is wanted and matters."""
         return with_daily_pattern(network) if self.daily_pattern and self.hours > 1 else network
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random sizes."""
+        sizes = self.sizes
+        return (
+            rng.uniform(sizes[0], sizes[-1], count) if self.any_size else rng.choice(sizes, count)
+        )
 
     def at(self, junctions: Ints, sizes: Floats) -> Changes:
         """One scenario for each pair of a junction and a size."""

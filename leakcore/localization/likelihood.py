@@ -2,8 +2,8 @@
 
     P(j | r)  ~  integral over q of  product over hours t of  N(r_t ; drop_t(j, q), C_t)
 
-drop_t(j, q) is linear between the library's sizes and q is uniform over their range, so each
-stretch integrates in closed form. C_t is the covariance that logger noise and uncertain demand
+The integral is a sum over the library's sizes. If a leak may have any size between them,
+drop_t(j, q) is taken as linear there, and each stretch integrates in closed form. C_t is the covariance that logger noise and uncertain demand
 cause; dividing by its root (whitening) discounts whatever moves all loggers together.
 """
 
@@ -55,15 +55,15 @@ def shared_error(setup: Setup, progress: Progress = silent) -> Floats:
     return channels(setup, drop, inflow).reshape(hours, draws, -1) / np.float32(np.sqrt(draws))
 
 
-def log_likelihood(white: Floats, means: Floats, sizes: Floats) -> Floats:
+def log_likelihood(white: Floats, means: Floats, sizes: Floats, any_size: bool = True) -> Floats:
     """[trial, leak], up to a constant, of whitened readings [trial, value].
 
     `means` [size, leak, value] are the whitened drops at the rising `sizes`.
     """
     fit = means @ white.T  # [size, leak, trial]
     energy = np.einsum("slv,slv->sl", means, means)[..., None]
-    if len(sizes) == 1:
-        return np.asarray((fit[0] - energy[0] / 2).T)
+    if len(sizes) == 1 or not any_size:
+        return _log_sum(fit - energy / 2).T
     step = np.diff(means, axis=0)
     a = np.einsum("slv,slv->sl", step, step)[..., None] + 1e-9
     b = np.diff(fit, axis=0) - np.einsum("slv,slv->sl", means[:-1], step)[..., None]
@@ -75,9 +75,12 @@ def log_likelihood(white: Floats, means: Floats, sizes: Floats) -> Floats:
     centre = b[near] / root  # the best size, in standard deviations from the stretch's start
     outside = centre - along[near] * root
     result[near] = peak[near] + outside**2 / 2 + _log_mass(-centre, root - centre) - np.log(root)
-    result += np.log(np.diff(sizes))[:, None, None]
-    top = result.max(axis=0)
-    return np.asarray((top + np.log(np.exp(np.maximum(result - top, -50)).sum(axis=0))).T)
+    return _log_sum(result + np.log(np.diff(sizes))[:, None, None]).T
+
+
+def _log_sum(logs: Floats) -> Floats:
+    top = logs.max(axis=0)
+    return np.asarray(top + np.log(np.exp(np.maximum(logs - top, -50)).sum(axis=0)))
 
 
 def _log_mass(low: Floats, high: Floats) -> Floats:
@@ -104,5 +107,6 @@ class LikelihoodLocator:
         return np.ascontiguousarray(white).reshape(*values.shape[:-2], -1)
 
     def scores(self, readings: Readings) -> Floats:
+        leaks = self._setup.leaks
         white = self._whiten(channels(self._setup, readings.drop_m, readings.inflow_m3s))
-        return log_likelihood(white, self.means, self._setup.leaks.sizes)
+        return log_likelihood(white, self.means, leaks.sizes, leaks.any_size)

@@ -66,7 +66,7 @@ def _count(
                             off = table[sensor, hour, size, j] * rows[size, j] - centre[d, j]
                             gap[j] += off * off
                     for j in range(leaks):
-                        reach[j] = gap[j] if size == 0 or gap[j] > reach[j] else reach[j]
+                        reach[j] = np.fmax(gap[j], reach[j]) if size else gap[j]
                 for j in range(leaks):
                     radius[j] = np.sqrt(reach[j])
                 for j in range(leaks):

@@ -113,11 +113,14 @@ def every_leak(setup: Setup, at_least: int, progress: Progress = silent) -> Tria
         remedy="Lower the number of trials, the hours or the number of sensors.",
     )
     leak = np.repeat(np.arange(n_leaks), repeats * len(sizes))
-    return draw_trials(setup, leak, np.tile(sizes, n_leaks * repeats), progress)
+    size = np.tile(sizes, n_leaks * repeats)
+    if setup.leaks.any_size:
+        size = setup.leaks.draw(len(leak), setup.rng(Stream.TEST))
+    return draw_trials(setup, leak, size, progress)
 
 
 def some_leaks(setup: Setup, count: int, progress: Progress = silent) -> Trials:
-    """`count` trials, with the junctions taken in a random order and random sizes of the library."""
+    """`count` trials, with the junctions taken in a random order, and random sizes."""
     rng = setup.rng(Stream.TEST)
     leak = np.resize(rng.permutation(len(setup.library.leak_junctions)), count)
-    return draw_trials(setup, np.sort(leak), rng.choice(setup.leaks.sizes, count), progress)
+    return draw_trials(setup, np.sort(leak), setup.leaks.draw(count, rng), progress)
