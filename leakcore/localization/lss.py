@@ -44,9 +44,15 @@ def domains(drop_m: Floats, pivot: int) -> Domains:
     return Domains(centre[..., 0, :, :], np.linalg.norm(partial - centre, axis=-1).max(axis=-2))
 
 
-def overlapping(centre: Floats, radius: Floats) -> Bools:
-    """Eq. 12, at one instant: [leak, leak], true above the diagonal where two domains touch."""
-    return np.triu(cdist(centre, centre) <= radius[:, None] + radius + TIE, 1)
+def touch(gap: Floats, radius: Floats, other_radius: Floats) -> Bools:
+    """Eq. 12: whether two domains whose centres are `gap` apart overlap."""
+    return gap <= radius + other_radius + TIE
+
+
+def overlapping(instant: Domains) -> Bools:
+    """[leak, leak], true above the diagonal where two domains overlap."""
+    gap = cdist(instant.centre, instant.centre)
+    return np.triu(touch(gap, instant.radius[:, None], instant.radius), 1)
 
 
 def check_sensors(count: int) -> None:

@@ -23,6 +23,7 @@ class Scorer(ABC):
     """A value to minimise for sets of items. Estimates of time are for one core."""
 
     fewest = 1  # items that can be scored
+    merit: Floats  # [item]: of equally good additions, the one with the most is taken
 
     @abstractmethod
     def score(self, subsets: Ints, bound: float = np.inf) -> Floats:
@@ -122,6 +123,7 @@ class SubsetSearch:
         options = self.options(subset, self.free)
         if not len(options):
             return subset, np.inf
+        options = options[np.argsort(-self.scorer.merit[options], kind="stable")]
         item, value = self.scorer.best_addition(subset, options, bound)
         self.evaluations += len(options)
         self.offer((*subset, item), value)

@@ -49,6 +49,7 @@ class Criterion(Scorer):
         self.shape = Shape(*setup.library.drop_m.shape[:3])
         # [candidate, leak], for the filter
         self.mean_drop_m: Floats = setup.library.drop_m.mean(axis=(0, 1)).T
+        self.merit = self.mean_drop_m.std(axis=1)  # a wide range of drops stands out of the noise
 
     @staticmethod
     @abstractmethod
