@@ -102,6 +102,7 @@ def chromium() -> Iterator[Browser]:
                 "--enable-unsafe-swiftshader",
                 "--no-proxy-server",
                 "--disable-quic",
+                "--webgl-antialiasing-mode=none",  # which halves the time that a map takes
                 "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
             ],
         )

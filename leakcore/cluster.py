@@ -73,6 +73,8 @@ def _on_cluster(
     yield from run(delayed(_piece)(shared, cloudpickle.dumps(item)) for item in items)
 
 
-def _piece(function: Callable[[Any], Any], item: bytes) -> Any:
+def _piece(function: Any, item: bytes) -> Any:
+    if not callable(function):  # still a future: with one worker thread left, joblib calls us here
+        return function.client.submit(_piece, function, item, pure=False).result()
     with use_cache(False):
         return on_one_core(function, pickle.loads(item))

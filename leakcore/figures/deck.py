@@ -49,6 +49,7 @@ def draw_map(
         _nodes(content, units, points, radius) | {"id": f"nodes-{turn}"},
         *_markers(content),
     ]
+    layers = [layer for layer in layers if layer["data"]]  # each kind costs the browser a shader
     return _Deck({"layers": layers, **_view(content, np.array(points), size)})
 
 

@@ -22,7 +22,16 @@ JOBS = frozenset(
     }
 )
 # The dataclasses, named tuples and enumerations of these packages hold data and nothing else.
-_PACKAGES = ("files", "hydraulics", "localization", "optimize", "placement", "sizing", "transient")
+_PACKAGES = (
+    "field",
+    "files",
+    "hydraulics",
+    "localization",
+    "optimize",
+    "placement",
+    "sizing",
+    "transient",
+)
 
 
 class Unknown(Exception):
