@@ -13,19 +13,19 @@ def anneal(
     lower: Floats,
     upper: Floats,
     rng: np.random.Generator,
-    cooling: float = 0.98,
+    cooling: float = 0.95,
     trials: int = 40,
 ) -> Iterations:
     """Walk from a random point without end; an iteration is `trials` moves at one temperature.
 
     A move changes one variable, and a rise of d is accepted with probability exp(-d / T). T starts
-    at the median value of `trials` random points less their least, and falls by `cooling` an
+    at the lower quartile of `trials` random points less their least, and falls by `cooling` an
     iteration. Each variable's step grows or shrinks so that about half its moves are accepted.
     """
     points = rng.uniform(lower, upper, (trials, len(lower)))
     values = np.array([objective(point, np.inf) for point in points])
     finite = values[np.isfinite(values)]
-    temperature = float(np.median(finite) - finite.min()) if len(finite) else 1.0
+    temperature = float(np.quantile(finite, 0.25) - finite.min()) if len(finite) else 1.0
     best = point = points[values.argmin()]
     least = value = float(values.min())
     span = upper - lower

@@ -2,7 +2,8 @@
 
 A real trace never comes from our own model. So these are fitted along with the leaks, each held
 near its given value by a Gaussian prior: the wave speed of all pipes and of each, the friction,
-the size and the timing of the test, unsteady friction, and the zero of each logger. Around one
+the size and the timing of the test, unsteady friction, the zero of each logger, and the impedance
+on either side of a leak (programs that cut a pipe there bend each part's wave speed). Around one
 fit they act linearly, and are projected out of the residual:
 
     cost(leaks) = min over t of |observed - model(leaks) - N t|^2 + noise^2 |t0 + t|^2
@@ -118,10 +119,15 @@ class Tangent:
             for nudge in np.diag(2e-4 / np.maximum(model.spread, 0.01))
         ]
         columns.append(model.forward(trim, case.coarse_s, unsteady=True)(leaks) - rough)
+        for pipe, share, _ in leaks:
+            before, whole = (self.fine.softened(pipe, to, 1.001)(leaks) - base for to in (share, 1))
+            for change, part in (before, share), (whole - before, 1 - share):
+                crossing_s = max(part * case.system.travel_s[pipe], 10 * _PIPE_TIME_SD_S)
+                columns.append(change / 0.001 * _PIPE_TIME_SD_S / crossing_s)
         loggers = len(case.trace.junction_ids)
         offsets = np.repeat(np.eye(loggers), len(base) // loggers, axis=0) * _OFFSET_SD_M
         effects = np.column_stack([*columns, offsets])
-        self.held = np.append(trim, np.zeros(1 + loggers))
+        self.held = np.append(trim, np.zeros(effects.shape[1] - len(trim)))
         stacked = np.vstack([effects, noise_m * np.eye(len(self.held))])
         self.basis, self.triangle = np.linalg.qr(stacked)
 
@@ -147,7 +153,7 @@ class Tangent:
         stacked = self._stacked(leaks, fine)
         terms = self.held + np.linalg.solve(self.triangle, self.basis.T @ stacked)
         count, residual = len(self.trim), self._unexplained(stacked)[: -len(terms)]
-        offsets = terms[count + 1 :] * _OFFSET_SD_M
+        offsets = terms[-len(self.model.case.trace.junction_ids) :] * _OFFSET_SD_M
         return Fit(tuple(leaks), terms[:count], residual, offsets, float(terms @ terms))
 
     def jacobian(self, leaks: Sequence[Site], fine: bool) -> Floats:

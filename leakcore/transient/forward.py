@@ -1,6 +1,7 @@
 """The forward model of an inversion: leaks in, the loggers' samples out."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,6 +60,13 @@ class Forward:
     def __call__(self, leaks: Sequence[Site]) -> Floats:
         run = Run(self.grid, self.drive, leaks, self.loggers)
         return self._sample(run, slice(None)).T.ravel()
+
+    def softened(self, pipe: int, share: float, factor: float) -> "Forward":
+        """This model with one pipe's admittance scaled, up to a leak at `share` of its length."""
+        other = copy(self)
+        other.grid = copy(self.grid)
+        other.grid.softened = pipe, share, factor
+        return other
 
     def misfit(self, leaks: Sequence[Site], target: Floats, to_beat: float) -> float:
         """The sum of squared errors against `target` [time, logger] (Lin eq. 15).

@@ -69,6 +69,7 @@ class Grid:
         has_pipe = np.isin(np.arange(len(nodes)), [pipes["start"], pipes["end"]])
         nodes["storage"][~has_pipe & (nodes["storage"] == 0)] = np.median(pipes["admittance"])
         self.pipes, self.nodes = pipes, nodes
+        self.softened: tuple[int, float, float] | None = None  # see `with_leaks`
         self.shear_terms = np.empty((0, 2))
         if unsteady or system.physics.unsteady_friction:
             self._add_wall_shear()
@@ -120,6 +121,7 @@ class Grid:
         """Nodes and pipes, with each leak shared between the grid points on either side of it.
 
         A pipe is cut at such a point: its row keeps the first part, and the rest is appended.
+        `softened` is a pipe, a share of its length, and a factor on the admittance up to there.
         """
         orifices: dict[tuple[int, int], float] = {}
         for pipe, share, cda in leaks:
@@ -150,4 +152,10 @@ class Grid:
             node["elevation"] = low + (high - low) * point / reaches[pipe]
             node["head"] = nodes["head"][first["start"]]
             node["orifice"], node["boiling_head"] = orifices[pipe, point], -np.inf
+        if self.softened:
+            pipe, share, factor = self.softened
+            parts = [
+                k for k, at in enumerate(cuts) if (pipe, 0) < at < (pipe, share * reaches[pipe] - 1)
+            ]
+            pipes["admittance"][[pipe, *(len(self.pipes) + k for k in parts)]] *= factor
         return nodes, pipes

@@ -161,7 +161,9 @@ def _scan_notes(
         )
     given = system.length_m.sum() / system.travel_s.sum()
     if abs(off := speed_ms / given - 1) > 0.005:
-        edge = " That is at the edge of the search: give a closer one." * (abs(off) > SPEED_RANGE)
+        edge = (
+            " That is past the search's range: give a closer one." if abs(off) > SPEED_RANGE else ""
+        )
         notes.append(f"The wave speed was fitted at {speed_ms:,.0f} m/s, {off:+.1%}.{edge}")
     if abs(delay_s := scan.model.delay_s(fit.trim)) > 0.03:
         notes.append(f"The test seems to start {delay_s:+.2f} s from the time given.")
