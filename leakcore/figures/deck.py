@@ -42,7 +42,7 @@ def draw_map(
         bends = iter(_place(content, np.vstack([network.vertices[link] for link in bent])))
         for link in bent:
             paths[link][1:1] = [next(bends) for _ in network.vertices[link]]
-    radius = float(np.clip(60 / np.sqrt(network.n_nodes), 1.3, 7))
+    radius = float(np.clip(45 / np.sqrt(network.n_nodes), 1.2, 7))
     layers = [
         *_halo(content, points, paths, radius),
         _links(content, units, paths, radius) | {"id": f"links-{turn}"},
@@ -67,7 +67,7 @@ def _view(content: NetworkMap, points: Floats, size: tuple[int, int]) -> dict[st
     span = np.maximum(high - low, 1e-4)
     if content.to_lonlat:  # at zoom 0, Web Mercator spreads 360 degrees over 512 pixels
         span = span * [1, 1 / np.cos(np.radians(y))] * 512 / 360
-    zoom = float(np.log2(np.min((np.array(size) - 60) / span)))
+    zoom = float(np.log2(np.min(np.maximum(np.array(size) - 60, 50) / span)))
     if content.to_lonlat:
         return {
             "initialViewState": {"longitude": x, "latitude": y, "zoom": min(zoom, 18)},
@@ -124,6 +124,7 @@ def _nodes(content: NetworkMap, units: UnitSystem, points: list[Any], radius: fl
     named = zip(network.node_kind.tolist(), network.node_ids, strict=True)
     names = [f"{kinds[kind]} {name}" for kind, name in named]
     rows = _rows(points, names, content.nodes, content.node_notes, units)
+    radius *= 0.6 if content.links and not content.nodes else 1
     clear = radius < 4  # small junctions get a clear rim, which makes them easier to hit
     radius += clear
     return {

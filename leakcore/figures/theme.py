@@ -47,7 +47,13 @@ def figure(x_title: str = "", y_title: str = "", height: int = 380) -> go.Figure
             "colorway": SERIES,
             "height": height,
             "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
-            "legend": {"orientation": "h", "yanchor": "bottom", "y": 1.02, "x": 0},
+            "legend": {
+                "orientation": "h",
+                "yanchor": "bottom",
+                "y": 1.02,
+                "x": 0,
+                "bgcolor": "rgba(0,0,0,0)",
+            },
             "xaxis": {"title": {"text": x_title}, "automargin": True, "zeroline": False},
             "yaxis": {"title": {"text": y_title}, "automargin": True, "zeroline": False},
         }

@@ -98,7 +98,7 @@ def leak_effect(
     _check_hours(network, hour + 1)
     at, ids = network.junction_index([junction, junction]), np.array(network.junction_ids)
     progress(0, "running EPANET")
-    state = simulate(network, hour + 1)[hour]
+    state = simulate(network, max(hour + 1, 24))[hour]  # the day that `survey` has already run
     if state.cut_off[at[0]]:
         raise LeakcoreError(f"No water reaches junction {junction}. Put the leak somewhere else.")
     both = Changes(leak_junction=at, leak_m3s=np.array([0, leak_lps / 1000]))

@@ -27,7 +27,7 @@ def show_map(
 ) -> None:
     """The map with its legend. A click calls back with the ID, before the page runs again.
 
-    The map fills its column; `width` is the fewest pixels that it is first zoomed to fit. It keeps
+    The map fills its column; `width` is the pixels that it is zoomed to fit on a laptop. It keeps
     the visitor's zoom as long as the same number of elements stands above it, so put those that
     come and go into an `st.container()`.
     """
@@ -42,7 +42,9 @@ def show_map(
             if layer.startswith("links") and on_link and 0 <= index < network.n_links:
                 on_link(network.link_ids[index])
 
-    deck = draw_map(content, units(), (width, height), state.turns.get(key, 0))
+    deck = draw_map(
+        content, units(), (round(width * state.narrowing), height), state.turns.get(key, 0)
+    )
     with st.container(border=True, gap="xsmall"):
         on_select: Any = clicked if on_junction or on_link else "ignore"
         st.pydeck_chart(deck, height=height, key=key, on_select=on_select, alt=look_for or None)

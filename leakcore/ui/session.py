@@ -28,6 +28,7 @@ class Session:
     turns: dict[str, int] = field(default_factory=dict)  # raised to make a widget start afresh
     notices: list[str] = field(default_factory=list)  # shown once, at the top of the page
     waiting: tuple[str, Upload] | None = None  # a "network" or "study" file not yet read
+    narrowing: float = 1.0  # the page's width, as a share of that on a laptop
     page: str = ""
 
     @property

@@ -17,6 +17,7 @@ from leakcore.ui.contents import PAGES
 from leakcore.ui.jobs import APOLOGY, pool
 from leakcore.ui.session import session, units
 from leakcore.ui.settings import write_link
+from leakcore.ui.viewport import measure_page
 from leakcore.units import UnitSystem
 
 
@@ -45,6 +46,7 @@ def _navigation() -> None:
         for entry in PAGES:
             with suppress(StreamlitPageNotFoundError):  # a deployment may leave pages out
                 st.page_link(entry.script, label=entry.title)
+        measure_page()
 
 
 @contextmanager
