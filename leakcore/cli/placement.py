@@ -8,6 +8,7 @@ from leakcore.cli.scenario import add_scenario, scenario
 from leakcore.progress import Progress
 
 _METHODS = "likelihood (default), lss, projection, bayes or knn"
+_GOALS = "what to minimise: distance (default) or miss"
 
 
 def _library_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +39,7 @@ def _place_arguments(parser: argparse.ArgumentParser) -> None:
     add("--criterion", default="likelihood", help=_METHODS)
     searches = "auto (default), exhaustive, greedy, swaps, ga, pso, adaptive-pso or multi-pso"
     add("--optimizer", default="auto", help=searches)
-    add("--goal", default="distance", help="minimise the distance (default) or the miss rate: miss")
+    add("--goal", default="distance", help=_GOALS)
     add("--fixed", type=ids, default=(), metavar="IDS", help="sensors that are already there")
     add("--forbidden", type=ids, default=(), metavar="IDS", help="junctions that can have none")
     add("--budget", type=int, metavar="N", help="the most evaluations for ga and the swarms")
@@ -80,6 +81,7 @@ def _evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     parser.add_argument("--at", type=ids, required=True, metavar="IDS", help="the sensors")
     parser.add_argument("--method", default="likelihood", help=_METHODS)
+    parser.add_argument("--goal", default="distance", help=_GOALS)
     parser.add_argument("--trials", type=int, default=5000, help="at least so many (default 5000)")
 
 
@@ -94,6 +96,7 @@ def _evaluate(arguments: argparse.Namespace, progress: Progress) -> Report:
         arguments.method,
         leaks=leaks,
         noise=noise,
+        goal=arguments.goal,
         trials=arguments.trials,
         seed=arguments.seed,
         progress=progress,

@@ -10,7 +10,15 @@ import pandas as pd
 from leakcore.arrays import Floats, Ints
 from leakcore.errors import LeakcoreError, choose
 from leakcore.hydraulics.leaks import Leaks
-from leakcore.localization.methods import METHODS, Locator, make_locator, posterior, search_area
+from leakcore.localization.methods import (
+    METHODS,
+    Locator,
+    estimates,
+    make_locator,
+    posterior,
+    search_area,
+    walking_table,
+)
 from leakcore.localization.noise import Noise
 from leakcore.localization.setup import Readings, Setup, sensor_index, set_up
 from leakcore.localization.trials import Trials, every_leak, some_leaks
@@ -92,6 +100,7 @@ def evaluate(
     *,
     leaks: Leaks = Leaks(),
     noise: Noise = Noise(),
+    goal: str = "distance",
     trials: int = 2000,
     seed: int = 0,
     progress: Progress = silent,
@@ -99,6 +108,7 @@ def evaluate(
     """How well `method` finds leaks from these sensors, on noise that no search has seen.
 
     Every junction leaks at every size, repeatedly until there are at least `trials` trials.
+    The likelihood method answers with the junction that serves `goal`, "distance" or "miss".
     """
     choose(METHODS, method, "method")
     if trials < 1:
@@ -106,11 +116,11 @@ def evaluate(
     observed = sensor_index(network, sensors, leaks)
     setup = set_up(network, observed, leaks, noise, seed, part(progress, 0, 0.4))
     drawn = every_leak(setup, trials, part(progress, 0.4, 0.7))
-    return run_trials(setup, method, drawn, part(progress, 0.7, 1))
+    return run_trials(setup, method, drawn, goal, part(progress, 0.7, 1))
 
 
 def run_trials(
-    setup: Setup, method: str, trials: Trials, progress: Progress = silent
+    setup: Setup, method: str, trials: Trials, goal: str, progress: Progress = silent
 ) -> Evaluation:
     """Locate the leak of every trial."""
     network, at = setup.network, setup.library.leak_junctions
@@ -118,7 +128,9 @@ def run_trials(
     step = max(_PIECE // len(at), 16)
     pieces = [slice(first, first + step) for first in range(0, len(trials.leak), step)]
     work = [(trials.readings[rows], trials.leak[rows]) for rows in pieces]
-    locate = partial(_locate, locator, graph.pipe_length_m(network)[at])
+    locate = partial(
+        _locate, locator, walking_table(method, setup, goal), graph.pipe_length_m(network)[at]
+    )
     found = parallel_map(locate, work, part(progress, 0.5, 1), "Locating leaks")
     estimate, *area = (np.concatenate(column) for column in zip(*found, strict=True))
     ids = np.array(setup.leak_ids, dtype=object)
@@ -130,14 +142,14 @@ def run_trials(
 
 
 def _locate(
-    locator: Locator, pipe_m: Floats, work: tuple[Readings, Ints]
+    locator: Locator, walking_m: Floats | None, pipe_m: Floats, work: tuple[Readings, Ints]
 ) -> tuple[np.ndarray, ...]:
     readings, truth = work
     scores = locator.scores(readings)
     if not locator.probabilistic:
-        return (scores.argmax(axis=1),)
+        return (estimates(scores, walking_m),)
     area = search_area(posterior(scores))
-    return scores.argmax(axis=1), area[np.arange(len(truth)), truth], area @ pipe_m
+    return estimates(scores, walking_m), area[np.arange(len(truth)), truth], area @ pipe_m
 
 
 def noise_sweep(
@@ -148,6 +160,7 @@ def noise_sweep(
     *,
     leaks: Leaks = Leaks(),
     noise: Noise = Noise(),
+    goal: str = "distance",
     seed: int = 0,
     progress: Progress = silent,
 ) -> pd.DataFrame:
@@ -160,6 +173,6 @@ def noise_sweep(
     for done, level in enumerate(levels_m):
         progress(done / len(levels_m), "Sweeping the noise")
         noisy = replace(setup, noise=replace(noise, noise_m=level))
-        summary = run_trials(noisy, method, some_leaks(noisy, 600)).summary()
+        summary = run_trials(noisy, method, some_leaks(noisy, 600), goal).summary()
         rows.append(summary.rename_axis("score").reset_index().assign(noise_m=level))
     return pd.concat(rows, ignore_index=True)

@@ -6,16 +6,18 @@ from typing import Protocol
 import numpy as np
 from scipy.special import softmax
 
-from leakcore.arrays import Bools, Floats
+from leakcore.arrays import Bools, Floats, Ints
 from leakcore.errors import choose
 from leakcore.localization.classifiers import BayesLocator, NeighboursLocator
 from leakcore.localization.likelihood import LikelihoodLocator
 from leakcore.localization.lss import LssLocator
 from leakcore.localization.projection import ProjectionLocator
-from leakcore.localization.setup import Readings, Setup
+from leakcore.localization.setup import Readings, Setup, leak_distances
 from leakcore.progress import Progress, silent
 
 AREA_PROBABILITY = 0.9
+GOALS = {"distance": "Least distance to the leak", "miss": "Most leaks on the exact junction"}
+_MOST_FOR_DISTANCE = 4000  # junctions; the table of distances grows with the square
 
 
 class Locator(Protocol):
@@ -42,6 +44,23 @@ def make_locator(method: str, setup: Setup, progress: Progress = silent) -> Loca
 def posterior(scores: Floats) -> Floats:
     """Probabilities along the last axis, from a probabilistic method's scores."""
     return np.asarray(softmax(scores, axis=-1))
+
+
+def walking_table(method: str, setup: Setup, goal: str) -> Floats | None:
+    """The distances between junctions, if this method's estimate weighs them."""
+    choose(GOALS, goal, "goal")
+    weighs = method == "likelihood" and goal == "distance"
+    return leak_distances(setup) if weighs and len(setup.leak_ids) <= _MOST_FOR_DISTANCE else None
+
+
+def estimates(scores: Floats, walking_m: Floats | None) -> Ints:
+    """The best score or, with a `walking_table`, the junction whose expected distance to the leak
+    is least. The two agree whenever one junction is more likely than not.
+    """
+    if walking_m is None:
+        return np.asarray(scores.argmax(axis=-1))
+    weight = np.exp(np.maximum(scores - scores.max(axis=-1, keepdims=True), -40), dtype=np.float32)
+    return np.asarray((weight @ walking_m).argmin(axis=-1))
 
 
 def search_area(probability: Floats, level: float = AREA_PROBABILITY) -> Bools:

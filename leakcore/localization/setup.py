@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -157,5 +157,10 @@ def set_up(
 
 def leak_distances(setup: Setup, in_links: bool = False) -> Floats:
     """[leak, leak] along the pipes, in metres or as a count of links."""
-    at = setup.library.leak_junctions
-    return (graph.hops if in_links else graph.distances_m)(setup.network, at, at)
+    return _distances(setup.network, tuple(setup.library.leak_junctions.tolist()), in_links)
+
+
+@lru_cache(maxsize=2)
+def _distances(network: Network, junctions: tuple[int, ...], in_links: bool) -> Floats:
+    at = np.array(junctions)
+    return (graph.hops if in_links else graph.distances_m)(network, at, at)

@@ -9,7 +9,13 @@ import pandas as pd
 from leakcore.arrays import Floats
 from leakcore.errors import LeakcoreError
 from leakcore.hydraulics.leaks import Leaks
-from leakcore.localization.methods import make_locator, posterior, search_area
+from leakcore.localization.methods import (
+    estimates,
+    make_locator,
+    posterior,
+    search_area,
+    walking_table,
+)
 from leakcore.localization.noise import Noise
 from leakcore.localization.setup import sensor_index, set_up
 from leakcore.localization.trials import draw_trials
@@ -25,19 +31,13 @@ class LeakTrial:
     """
 
     leak: str
-    links: int  # between the leak and the estimate
+    estimate: str
+    links: int  # between the two
+    distance_m: float
     drop_m: Floats  # [hour, sensor], as measured
     ranking: pd.DataFrame
     area_m: float | None  # the length of pipe in the search area
     warnings: tuple[str, ...] = ()
-
-    @property
-    def estimate(self) -> str:
-        return str(self.ranking["junction"].iloc[0])
-
-    @property
-    def distance_m(self) -> float:
-        return float(self.ranking["distance_m"].iloc[0])
 
 
 def try_leak(
@@ -49,6 +49,7 @@ def try_leak(
     *,
     leaks: Leaks = Leaks(),
     noise: Noise = Noise(),
+    goal: str = "distance",
     seed: int = 0,
     progress: Progress = silent,
 ) -> LeakTrial:
@@ -75,9 +76,13 @@ def try_leak(
         ranking["probability"] = posterior(scores)
         ranking["in_area"] = area = search_area(posterior(scores))
         area_m = float(area @ graph.pipe_length_m(network)[places])
+    best = int(estimates(scores, walking_table(method, setup, goal)))
+    [links], [metres] = graph.between(network, np.array([at]), places[[best]])
     return LeakTrial(
         junction,
-        int(graph.hops(network, np.array([at]), places[[scores.argmax()]])[0, 0]),
+        setup.leak_ids[best],
+        int(links),
+        float(metres),
         trial.readings.drop_m[0],
         ranking.sort_values("score", ascending=False, kind="stable", ignore_index=True),
         area_m,

@@ -80,7 +80,7 @@ def compare_methods(
             progress, 0.8 + 0.2 * done / len(entries), 0.8 + 0.2 * (done + 1) / len(entries)
         )
         columns = [np.searchsorted(observed, layout) for layout in layouts]
-        runs = [run_trials(setup.at(at), method, drawn.at(at), step) for at in columns]
+        runs = [run_trials(setup.at(at), method, drawn.at(at), tuning.goal, step) for at in columns]
         pooled = Evaluation(runs[0].sensors, method, pd.concat([run.trials for run in runs]))
         row: dict[str, object] = {
             "layout": name,
@@ -155,7 +155,7 @@ def criterion_against_accuracy(
     for done, layout in enumerate(found):
         progress(0.3 + 0.7 * done / len(found), "Testing layouts")
         at = np.searchsorted(used, layout)
-        run = run_trials(setup.at(at), criterion, drawn.at(at))
+        run = run_trials(setup.at(at), criterion, drawn.at(at), tuning.goal)
         objective = task.criterion.score(np.array([layout]))[0]
         rows.append((objective, run.accuracy, run.mean_distance_m, task.ids(layout)))
     table = pd.DataFrame(rows, columns=["objective", "accuracy", "mean_distance_m", "sensors"])

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from leakcore.arrays import Floats
 from leakcore.errors import choose
+from leakcore.localization.methods import GOALS
 from leakcore.localization.setup import Setup
 from leakcore.optimize.subsets import Scorer
 from leakcore.progress import Progress
-
-GOALS = {"distance": "the distance to the leak", "miss": "the share of leaks on a wrong junction"}
 
 
 @dataclass(frozen=True)
