@@ -91,8 +91,9 @@ def _size(arguments: argparse.Namespace, progress: Progress) -> Report:
             )
         objectives = arguments.objectives or ("cost", "resilience")
         front = trade_off(*problem, objectives, arguments.optimizer, **options)
-        measures, warnings = front.measures, front.warnings
+        measures = front.measures
         design = check_design(*problem, front.sizes[measures["cost"].argmin()].tolist())
+        warnings = (*front.warnings, *design.warnings)
         more = {"front": measures.to_dict("records"), "evaluations": front.solutions}
         shown = measures.iloc[thinned(measures.to_numpy(), _SHOWN_ROWS)]
         tables.append((f"{len(shown)} of the {len(measures)} designs on the front", shown))

@@ -21,7 +21,11 @@ TITLES = {
     "reliability": "Reliability cost",
     "resilience": "Network resilience",
 }
-_MARKS = (("star", theme.RED), ("diamond", theme.ORANGE), ("square", theme.GREEN))
+_MARKS = {
+    "Pinned": ("diamond", theme.ORANGE),
+    "Yours": ("square", theme.GREEN),
+    "Shown": ("star", theme.RED),
+}
 _GRID = 40
 
 
@@ -91,7 +95,8 @@ def front_chart(
         figure.add_scatter(
             x=aims[:, 0], y=aims[:, 1], name="Swarms", marker=cross, hoverinfo="skip"
         )
-    for (name, design), (symbol, colour) in zip(marked.items(), _MARKS, strict=False):
+    for name, design in marked.items():
+        symbol, colour = _MARKS[name]
         x, y, *_ = _place(design, front, units)
         mark = {
             "symbol": symbol,

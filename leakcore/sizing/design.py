@@ -12,6 +12,7 @@ from leakcore.arrays import Floats, Ints
 from leakcore.errors import LeakcoreError, listed
 from leakcore.hydraulics.changes import Changes
 from leakcore.hydraulics.snapshot import simulate
+from leakcore.network.extract import extract
 from leakcore.network.graph import cut_off
 from leakcore.network.model import Network, NodeKind
 from leakcore.network.samples import SAMPLES, sample_of
@@ -37,6 +38,7 @@ class Design:
     reliability_cost: float  # eq. 9, per year
     resilience: float
     unmet: tuple[str, ...]  # one clause for each requirement that it breaks
+    warnings: tuple[str, ...] = ()  # on the other hours of the day
 
     @property
     def min_pressure_m(self) -> float:
@@ -60,7 +62,33 @@ class Design:
 def check_design(network: Network, prices: Prices, brief: Brief, sizes: Sequence[int]) -> Design:
     """Solve in EPANET the design that gives each changeable pipe its row of the price table."""
     problem = DesignProblem(network, prices, brief)
-    return checked(problem, problem.design(sizes))
+    return through_the_day(problem, checked(problem, problem.design(sizes)))
+
+
+def through_the_day(problem: DesignProblem, design: Design) -> Design:
+    """Run the design's own file for a day or more, and warn if pressure then falls short."""
+    network, brief = problem.network, problem.brief
+    if not (network.has_demand_pattern or _has_tanks(network)):
+        return design
+    try:
+        states = simulate(extract(design.inp(network), network.name), max(24, brief.hour + 1))
+    except LeakcoreError:
+        return replace(design, warnings=("EPANET cannot run this design through a whole day.",))
+    pressure = np.array([state.pressure_m[design.required] for state in states])
+    short = pressure < min(brief.min_pressure_m, design.min_pressure_m) - 0.01
+    if not short.any():
+        return design
+    hour = int(short.any(axis=1).argmax())
+    names = listed(network.node_ids[j] for j in design.required[short[hour]])
+    warning = (
+        f"Run through the day in EPANET, this design lacks pressure in {short.any(axis=1).sum()} "
+        f"of {len(states)} hours, first at hour {hour} at junctions {names}."
+    )
+    return replace(design, warnings=(warning,))
+
+
+def _has_tanks(network: Network) -> bool:
+    return bool((network.node_kind == NodeKind.TANK).any())
 
 
 def checked(problem: DesignProblem, design: Ints) -> Design:
@@ -125,9 +153,12 @@ def caveats(problem: DesignProblem) -> tuple[str, ...]:
     """What holds for every design of this problem, and that its user should know."""
     network, brief, found = problem.network, problem.brief, list(problem.prices.warnings)
     if network.has_demand_pattern:
-        found.append(f"The design is for hour {brief.hour} alone, which should be the peak.")
-    if (network.node_kind == NodeKind.TANK).any():
-        found.append("Tanks count as sources at a fixed level. Check that they still refill.")
+        found.append(f"The design is for hour {brief.hour} alone.")
+    if _has_tanks(network):
+        found.append(
+            "Tanks count as sources at a fixed level, so keep the mains that fill them out of the "
+            "pipes that may change."
+        )
     if brief.break_pressure_m is not None and len(problem.sole_feeds):
         found.append(
             "No diameter helps when a junction's only feed breaks, so these pipes are left out "
@@ -184,12 +215,13 @@ def break_check(
 def suggested_brief(network: Network) -> Brief:
     """The first day's peak hour, and 20 m where water is drawn, or as much as is in reach.
 
-    The two classic problems get their 30 m.
+    With tanks it is hour 0, the only one whose levels no design can change. The two classic
+    problems get their 30 m.
     """
     if sample_of(network) in (SAMPLES["hanoi"], SAMPLES["two-loop"]):
         return Brief(30.0)
     hour = 0
-    if network.has_demand_pattern:
+    if network.has_demand_pattern and not _has_tanks(network):
         with suppress(LeakcoreError):  # with placeholder diameters, the day may not solve
             hour = int(np.argmax([state.demand_m3s.sum() for state in simulate(network, 24)]))
     brief = Brief(0.0, demand_only=bool((network.base_demand_m3s > 0).any()), hour=hour)

@@ -18,7 +18,7 @@ from leakcore.progress import Progress, silent
 from leakcore.sizing.brief import Brief
 from leakcore.sizing.budget import Budget, usual_solutions
 from leakcore.sizing.descent import merit
-from leakcore.sizing.design import Design, caveats, checked, out_of_reach
+from leakcore.sizing.design import Design, caveats, checked, out_of_reach, through_the_day
 from leakcore.sizing.hybrid import SwarmWithLocalSearch, warm_up
 from leakcore.sizing.prices import Prices
 from leakcore.sizing.problem import DesignProblem, Outcome
@@ -107,7 +107,9 @@ def size_pipes(
         raise out_of_reach(design)
     history = pd.DataFrame([(n, f) for _, f, n, _ in feasible], columns=["solutions", "fitness"])
     short = [f"The penalty lets this design fall short: {clause}." for clause in design.unmet]
-    return Sizing(design, prices, brief, history, made, (*caveats(problem), *short))
+    design = through_the_day(problem, design)
+    warnings = (*caveats(problem), *short, *design.warnings)
+    return Sizing(design, prices, brief, history, made, warnings)
 
 
 def _check_heights(problem: DesignProblem) -> None:

@@ -23,6 +23,8 @@ from leakcore.sizing.brief import Brief
 from leakcore.sizing.inp import inp_with_diameters
 from leakcore.sizing.prices import Prices
 
+Task = tuple[Network, Prices, Brief]  # the first three arguments of every sizing function
+
 MARGIN = 1e-3  # m and m/s, which the search keeps in hand so that any EPANET run agrees with it
 SECONDS_PER_LINK = 2e-7  # of one solution, roughly
 _PIECE_LINKS = 200_000  # links times solutions in one piece of parallel work
@@ -55,7 +57,12 @@ class DesignProblem:
         self.solver = BatchSolver(*self._reference())
         self.snapshot = snapshot = self.solver.snapshot
         draws = snapshot.demand_m3s > 0
-        self.junctions = np.flatnonzero(draws if brief.demand_only else draws | ~snapshot.cut_off)
+        if dry := [network.node_ids[j] for j in np.flatnonzero(draws & snapshot.cut_off)]:
+            raise LeakcoreError(
+                f"No design can supply junctions {listed(dry)}: closed links cut them off from "
+                "every source. Open those links, or remove the demand."
+            )
+        self.junctions = np.flatnonzero(draws if brief.demand_only else ~snapshot.cut_off)
         if len(self.junctions) == 0:
             raise LeakcoreError(
                 f"No junction of {network.name} draws water at hour {brief.hour}. "
@@ -82,6 +89,10 @@ class DesignProblem:
             seconds=500 * SECONDS_PER_LINK * self.links_per_design,
             remedy="Leave out the pipe-break constraint, or size a smaller part of the network.",
         )
+
+    def __getstate__(self) -> dict[str, object]:
+        """Work that goes to another process leaves its watcher behind."""
+        return vars(self) | {"watch": None}
 
     def _reference(self) -> tuple[Network, Snapshot]:
         """The model that sets tank levels and valve states, and gives Newton's method its start.

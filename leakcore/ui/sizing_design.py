@@ -10,8 +10,8 @@ from leakcore import ui
 from leakcore.figures.sizing import comparison_map, design_map
 from leakcore.fingerprint import fingerprint
 from leakcore.sizing.design import Design, break_check, check_design, pressures_with_pipe_closed
+from leakcore.sizing.problem import Task
 from leakcore.text import escape_markdown
-from leakcore.ui.sizing_inputs import Task
 
 VIEWS = {"tables": "Costs and pipes", "break": "Close a pipe", "compare": "Compare two designs"}
 _QUICK_BREAKS = 1200  # links; a larger network's break check waits for its button

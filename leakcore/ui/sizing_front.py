@@ -1,8 +1,7 @@
 """The growing front. The search runs in short legs, and the user steers between them."""
 
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,25 +13,28 @@ from leakcore.fingerprint import fingerprint
 from leakcore.optimize.pareto import nearest
 from leakcore.sizing.design import Design, check_design
 from leakcore.sizing.front import TradeOff, trade_off
+from leakcore.sizing.problem import Task
 from leakcore.text import csv_bytes, escape_markdown
 from leakcore.ui.sizing_design import VIEWS, held, hold, show_design, show_measures, show_view
-from leakcore.ui.sizing_inputs import Task
 
 _FIRST_LEGS, _MORE_LEGS, _STEERED_LEGS = 4, 15, 3
 _LEG_SOLUTIONS, _LEG_LINKS = 12_000, 4_000_000  # about a second's work
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """What the search is still to do."""
+class Plan(NamedTuple):
+    """What the search is still to do. It is kept as a plain tuple, which a study can hold."""
 
     legs: int = 0
     aim: tuple[float, ...] | None = None
     propose: tuple[int, ...] | None = None
 
 
+def _planned() -> Plan:
+    return Plan(*ui.kept("size_plan", ()))
+
+
 def _plan(**changes: Any) -> None:
-    ui.keep("size_plan", replace(ui.kept("size_plan", Plan()), **changes))
+    ui.keep("size_plan", tuple(_planned()._replace(**changes)))
 
 
 def front_section(task: Task, seed: int) -> None:
@@ -56,13 +58,13 @@ def front_section(task: Task, seed: int) -> None:
     if key != fingerprint(search):
         front = ui.run("size_first_leg", partial(search, solutions=3 * leg), "Searching")
         ui.keep("size_front", (fingerprint(search), front))
-        ui.keep("size_plan", Plan(_FIRST_LEGS))
+        _plan(legs=_FIRST_LEGS, aim=None, propose=None)
         for name in ("shown", "own"):
             hold(name, task, None)
 
-    plan: Plan = ui.kept("size_plan", Plan())
+    plan = _planned()
     design = _shown_design(task, front)
-    show_measures(task, design, front.warnings)
+    show_measures(task, design, (*front.warnings, *design.warnings))
     left, right = st.columns(2)
     with left:
         _chart(task, front, design)
@@ -85,7 +87,7 @@ def front_section(task: Task, seed: int) -> None:
             call = partial(search, solutions=leg, resume=front, aim=plan.aim, propose=plan.propose)
             grown = ui.run("size_leg", call, "Searching")
         ui.keep("size_front", (fingerprint(search), grown))
-        ui.keep("size_plan", Plan(plan.legs - 1))
+        _plan(legs=plan.legs - 1, aim=None, propose=None)
         ui.forget("size_leg")  # its record would hold two more copies of the swarms
         st.rerun()
 
@@ -110,7 +112,7 @@ def _chart(task: Task, front: TradeOff, design: Design) -> None:
         elif point["curve_number"] == 0:
             hold("shown", task, tuple(front.sizes[_row_at(front, point)].tolist()))
 
-    marked = {"Shown": design, "Pinned": held("pinned", task), "Yours": held("own", task)}
+    marked = {"Pinned": held("pinned", task), "Yours": held("own", task), "Shown": design}
     known = {name: one for name, one in marked.items() if one}
     ui.show_chart(
         front_chart(front, known, task[1].currency, ui.units(), aiming),
@@ -135,7 +137,7 @@ def _controls(task: Task, front: TradeOff, design: Design, plan: Plan) -> None:
     }
     with st.container(horizontal=True, vertical_alignment="center"):
         if plan.legs:
-            st.button("Pause", on_click=ui.keep, args=("size_plan", Plan()))
+            st.button("Pause", on_click=partial(_plan, legs=0))
         else:
             st.button("Search more", type="primary", on_click=partial(_plan, legs=_MORE_LEGS))
         for label, found in steps.items():
@@ -174,5 +176,5 @@ def _own_design(task: Task, front: TradeOff, design: Design) -> None:
         )
         st.button("Offer this design", type="primary", on_click=offer)
         st.button("Start from the shown design", on_click=hold, args=("draft", task, design.sizes))
-        if front.verdict and ui.kept("size_plan", Plan()).propose is None:
+        if front.verdict and _planned().propose is None:
             st.info(escape_markdown(front.verdict))

@@ -13,8 +13,6 @@ from leakcore.sizing.brief import Brief, Failures
 from leakcore.sizing.design import suggested_brief
 from leakcore.sizing.prices import Prices, default_prices, price_list, read_prices
 
-Task = tuple[Network, Prices, Brief]  # the first three arguments of every sizing function
-
 
 def brief_input(network: Network) -> Brief:
     """Draw the requirements in the sidebar."""
@@ -37,7 +35,7 @@ def brief_input(network: Network) -> Brief:
         )
         hour = suggested.hour
         if network.has_demand_pattern:
-            peak = f"The first day's demand peaks at hour {hour}."
+            peak = "Usually the hour of highest demand. Tanks stand as in the present network then."
             hour = ui.number("Design hour", "size_hour", 0, 168, hour, per_network=True, help=peak)
         velocity = broken = None
         if ui.toggle("Limit the velocity", "size_limits_velocity", per_network=True):

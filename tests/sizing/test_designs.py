@@ -1,6 +1,5 @@
 import itertools
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -117,10 +116,25 @@ def test_cores_do_not_change_an_evaluation(hanoi):
 @pytest.mark.parametrize("name", ["net1", "net3"])
 def test_networks_with_pumps_and_tanks_hold_in_a_fresh_run(sample, name):
     network = sample(name)
-    brief = replace(suggested_brief(network), hour=0)
+    brief = suggested_brief(network)
     result = size_pipes(network, default_prices(network), brief, solutions=2000)
     assert pressures(network, result.design) == pytest.approx(result.design.pressure_m, abs=0.01)
     assert result.design.min_pressure_m >= 20 and "Tanks" in " ".join(result.warnings)
+
+
+def test_the_other_hours_of_the_day_are_checked():
+    text = TREE.format(120, "H-W") + "[PATTERNS]\n1 1 1 1.6 1\n"
+    network = read_network(text.encode())
+    early = size_pipes(network, FIVE, Brief(22), solutions=200)
+    assert "lacks pressure in 6 of 24 hours, first at hour 2" in early.warnings[-1]
+    peak = size_pipes(network, FIVE, Brief(22, hour=2), solutions=200).design
+    assert peak.warnings == () and peak.cost > early.design.cost
+
+
+def test_a_demand_that_is_cut_off_is_named():
+    network = read_network((TREE.format(120, "H-W") + "[STATUS]\nd Closed\n").encode())
+    with pytest.raises(LeakcoreError, match="No design can supply junctions D"):
+        size_pipes(network, FIVE, Brief(22))
 
 
 def test_velocity_limit_and_fixed_pipes(loops):

@@ -45,6 +45,12 @@ def test_a_bad_row_is_refused_with_its_number_and_cause(row, cause):
         read_prices(f"Diameter (mm),Cost ($/m)\n100,10\n{row}\n300,30\n".encode(), "p.csv")
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "about 100"])
+def test_a_spoilt_first_row_is_not_taken_for_the_header(cell):
+    with pytest.raises(LeakcoreError, match=r"row 2.*not a number"):
+        read_prices(f"Diameter (mm),Cost ($/m)\n{cell},10\n200,20\n300,30\n".encode())
+
+
 @pytest.mark.parametrize("text", ["Diameter\n100\n200\n", "Diameter,Cost A,Cost B\n100,1,2\n"])
 def test_unclear_columns_are_refused(text):
     with pytest.raises(LeakcoreError, match="one column of diameters and one of prices"):
