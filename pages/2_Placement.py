@@ -113,10 +113,13 @@ with ui.page("Placement", INTRO) as page:
     with right:
         ui.show_chart(
             figures.convergence_chart(placed, units),
-            "The best full layout so far. A long flat tail means that more search would add little.",
+            "The best layout so far. A long flat tail means that more search would add little.",
         )
     ui.show_table(placed.table, "sensors.csv", elevation_m="head")
 
     st.subheader("Defend a budget", anchor=False)
+    st.markdown(
+        "Search all layouts at once for the least error at each number of sensors, or at each cost where sites differ in price."
+    )
     with ui.guard():
         front_section(choices, sensors)

@@ -15,7 +15,7 @@ from leakcore.placement.robustness import size_robustness
 from leakcore.ui.placement import Choices, choices_input
 from leakcore.ui.scenario import size_quantity
 
-INTRO = "Every figure here comes from simulated leaks that no search has seen."
+INTRO = "Which method suits this network? Accuracy is always judged on leaks that no search saw."
 SCORES = ("mean_distance_m", "accuracy")
 
 

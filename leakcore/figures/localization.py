@@ -15,6 +15,8 @@ from leakcore.network.model import Network
 from leakcore.text import escape_plotly
 from leakcore.units import UnitSystem
 
+_MOST_CELLS = 100  # along each side of the confusion matrix
+
 
 def trial_map(network: Network, sensors: Sequence[str], trial: LeakTrial) -> NetworkMap:
     """The true leak, the estimate, and how well each junction explains the readings."""
@@ -70,35 +72,25 @@ def blind_map(network: Network, sensors: Sequence[str], spots: pd.DataFrame) -> 
 
 
 def confusion_chart(tested: Evaluation) -> go.Figure:
-    """Only the cells that occur are drawn, so a large network costs no more than its trials."""
-    trials = tested.trials
-    ids = pd.Index(trials["leak"].unique())
-    cells = trials.groupby("leak")["estimate"].value_counts(normalize=True).reset_index()
-    names = [escape_plotly(name) for name in ids]
+    """On a large network, neighbours in the file's order share a row and a column."""
+    row, ids = pd.factorize(tested.trials["leak"])
+    step = -(-len(ids) // _MOST_CELLS)
+    names = [escape_plotly(name) + ("…" if step > 1 else "") for name in ids[::step]]
+    counts = np.zeros((len(names), len(names)), dtype=np.float32)
+    np.add.at(counts, (row // step, ids.get_indexer(tested.trials["estimate"]) // step), 1)
     chart = theme.figure("Estimated junction", "True junction", height=500)
-    chart.add_scatter(
-        x=ids.get_indexer(cells["estimate"]),
-        y=ids.get_indexer(cells["leak"]),
-        mode="markers",
-        marker={
-            "symbol": "square",
-            "size": float(np.clip(380 / len(ids), 2.5, 24)),
-            "color": 100 * cells["proportion"],
-            "colorscale": list(theme.SCALES["heat"]),
-            "cmin": 0,
-            "cmax": 100,
-            "colorbar": {"title": {"text": "Share of its trials (%)", "side": "right"}},
-        },
-        text=[escape_plotly(f"{a} put at {b}") for a, b in cells[["leak", "estimate"]].to_numpy()],
-        hovertemplate="%{text}: %{marker.color:.0f}%<extra></extra>",
+    chart.add_heatmap(
+        x=names,
+        y=names,
+        z=np.where(counts > 0, 100 * counts / counts.sum(axis=1, keepdims=True), np.nan),
+        zmin=0,
+        colorscale=list(theme.SCALES["heat"]),
+        colorbar={"title": {"text": "Share of its trials (%)", "side": "right"}, "thickness": 12},
+        hovertemplate="%{y} put at %{x}: %{z:.0f}%<extra></extra>",
+        hoverongaps=False,
     )
-    step = -(-len(ids) // 16)
-    ticks = {
-        "tickvals": list(range(len(ids)))[::step],
-        "ticktext": names[::step],
-        "showgrid": False,
-    }
-    return chart.update_xaxes(ticks).update_yaxes(ticks, autorange="reversed")
+    axis = {"type": "category", "showgrid": False, "nticks": 16}
+    return chart.update_xaxes(axis).update_yaxes(axis, autorange="reversed")
 
 
 def noise_chart(sweep: pd.DataFrame, score: str, noise_m: float, units: UnitSystem) -> go.Figure:

@@ -90,7 +90,20 @@ def convergence_chart(placed: Placement, units: UnitSystem) -> go.Figure:
     title, factor = objective_axis(placed, units)
     chart = theme.figure("Layouts evaluated", title, height=320)
     x, y = placed.history["evaluations"], placed.history["objective"] * factor
-    chart.add_scatter(x=x, y=y, mode="lines+markers", line_shape="hv", name="Best so far")
+    count = placed.history["count"]
+    chart.add_scatter(
+        x=x,
+        y=y,
+        mode="lines+markers+text",
+        line_shape="hv",
+        text=[
+            f"{n} sensors" if n < len(placed.sensors) else ""
+            for n in count.where(~count.duplicated("last"))
+        ],
+        textposition="top left",
+        cliponaxis=False,
+        name="Best so far",
+    )
     return chart.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
 
 

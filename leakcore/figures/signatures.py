@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import plotly.graph_objects as go
+from scipy.spatial.distance import cdist
 
 from leakcore.arrays import Floats
 from leakcore.figures import theme
@@ -72,6 +73,10 @@ def signature_chart(
         chart.add_trace(trace(**dict(zip("xyz", points.T, strict=False)), **style))
 
     names = np.array([escape_plotly(junction) for junction in space.junctions])
+    clear = np.zeros(len(names), dtype=bool)
+    if len(names) <= _MOST_LABELS:  # label the points that have room for it
+        scaled = centre / [np.ptp(_bounds(axis, axis[:0])) for axis in centre.T]
+        clear = (cdist(scaled, scaled) < (0.02 if flat else 0.05)).sum(axis=1) == 1
     size = (4 if len(names) > 100 else 8) * (0.6 if solid else 1)
     for name, colour, symbol, group in (
         ("Isolable", theme.BLUE, "circle", space.overlaps == 0),
@@ -86,13 +91,14 @@ def signature_chart(
         add(
             centre[group],
             name=name,
-            mode="markers+text" if len(names) <= _MOST_LABELS else "markers",
-            text=names[group],
+            mode="markers+text",
+            text=np.where(clear, names, "")[group],
+            hovertext=names[group],
             textposition="middle right" if flat else "top center",
             textfont={"size": 10},
             customdata=np.flatnonzero(group).tolist(),
             marker={"color": colour, "symbol": symbol, "size": size},
-            hovertemplate="Leak at %{text}<extra></extra>",
+            hovertemplate="Leak at %{hovertext}<extra></extra>",
         )
     marked = centre[[junction == focus for junction in space.junctions]]
     if len(marked):

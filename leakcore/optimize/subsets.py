@@ -79,7 +79,7 @@ class SubsetSearch:
         self.best: Subset = ()
         self.best_value = np.inf
         self.evaluations = 0
-        self.history: list[tuple[int, float]] = []  # (evaluations, best value) at each gain
+        self.history: list[tuple[int, float, int]] = []  # evaluations, value and size at each gain
         self._known: dict[Subset, float] = {}
 
     @property
@@ -90,7 +90,9 @@ class SubsetSearch:
     def offer(self, subset: Subset, value: float) -> None:
         if len(subset) == self.size and value < self.best_value:
             self.best, self.best_value = tuple(sorted(subset)), value
-            self.history.append((self.evaluations, value))
+            self.history.append((self.evaluations, value, self.size))
+        elif not self.best and value < (self.history[-1][1] if self.history else np.inf):
+            self.history.append((self.evaluations, value, len(subset)))
 
     def values(self, choices: Ints) -> Floats:
         """Score rows of distinct positions in `free`, each together with the fixed items."""

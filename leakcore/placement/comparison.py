@@ -118,7 +118,8 @@ def compare_optimizers(
     for done, (optimizer, own_seed) in enumerate(runs):
         step = part(progress, 0.1 + 0.9 * done / len(runs), 0.1 + 0.9 * (done + 1) / len(runs))
         search = run_search(task, count, optimizer, budget, own_seed, step)
-        curves.append(history(search).assign(optimizer=optimizer, seed=own_seed))
+        gains = history(search)
+        curves.append(gains[gains["count"] == count].assign(optimizer=optimizer, seed=own_seed))
     table = pd.concat(curves, ignore_index=True)
     return Comparison(table, *task.criterion.label(tuning), task.warnings)
 

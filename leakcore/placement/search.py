@@ -43,7 +43,7 @@ class Placement:
     objective_name: str
     objective_unit: str
     table: pd.DataFrame  # junction, x, y, elevation_m, pressure_m, fixed
-    history: pd.DataFrame  # evaluations, objective: each gain of the search
+    history: pd.DataFrame  # evaluations, objective, count: each gain of the search
     by_count: pd.DataFrame  # count, objective, sensors: this layout pruned and extended greedily
     filtered_out: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -163,8 +163,8 @@ def run_search(
 
 
 def history(search: SubsetSearch) -> pd.DataFrame:
-    steps = [*search.history, (search.evaluations, search.best_value)]
-    return pd.DataFrame(steps, columns=["evaluations", "objective"]).drop_duplicates()
+    steps = [*search.history, (search.evaluations, search.best_value, search.size)]
+    return pd.DataFrame(steps, columns=["evaluations", "objective", "count"]).drop_duplicates()
 
 
 def nested_layouts(

@@ -56,7 +56,7 @@ LESSONS = {
         r"\hat j = \arg\min_j \sum_t \lVert \tilde r_t - \tilde r^{\,j}_t \rVert",
         "Sizes blur each signature into a ball. Sensors go where the fewest balls overlap.",
         papers.rerun_lss,
-        "The paper does not list its pipe diameters, so the counts differ a little. Its shares of "
+        "The paper does not list its pipe diameters, which may be why counts differ. Its shares of "
         "leaks found are approached only if its 0.5% noise is a share of the drop, as here. Many "
         "layouts of four have no overlap; the paper's is one of them.",
         _PLAIN | {"criterion": "lss", "noise_m": 0.0, "residual_percent": 0.5},
