@@ -1,0 +1,1 @@
+"""Finding a real leak from logger readings."""
