@@ -18,7 +18,7 @@ from leakcore.transient.forward import Case, Forward
 from leakcore.transient.system import Site
 
 _PROBE = 2e-4  # CdA of the trial leak, as a share of the pipe's bore
-_MOST_PLACES = 400  # beyond one for each pipe
+_MOST_PLACES = 250  # beyond one for each pipe
 _BEAM = 40
 _Choice = tuple[int, ...]
 

@@ -60,6 +60,11 @@ class Fit:
         wander = np.mean([block.sum() ** 2 / len(block) for block in blocks])
         return max(float(np.sqrt(wander)), self.noise_m)
 
+    @property
+    def is_white(self) -> bool:
+        """Whether what is left looks like noise."""
+        return self.slow_noise_m < 1.5 * self.noise_m
+
     def lead_over(self, other: "Fit") -> float:
         """How much better this fit is, in chi-square."""
         noise = min(self.slow_noise_m, other.slow_noise_m)

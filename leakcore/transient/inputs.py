@@ -1,7 +1,7 @@
 """What a transient is asked for: the valve test, the leaks and the physics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,6 +100,14 @@ class Physics:
     def __post_init__(self) -> None:
         require("The wave speed", self.wave_speed_ms, 50, 2000, "m/s")
         require("The hour", self.hour, 0, 8760)
+
+    def faster(self, network: Network, factor: float) -> "Physics":
+        """The same physics with every wave speed times `factor`."""
+        speeds = zip(network.link_ids, self.link_speeds(network).tolist(), strict=True)
+        own = tuple((name, speed * factor) for name, speed in speeds if speed != self.wave_speed_ms)
+        return replace(
+            self, wave_speed_ms=self.wave_speed_ms * factor, wave_speeds=own, by_material=False
+        )
 
     def link_speeds(self, network: Network) -> Floats:
         """The wave speed of every link in m/s."""

@@ -14,6 +14,7 @@ from leakcore.network.model import Network
 from leakcore.optimize.sos import Stopping
 from leakcore.progress import Progress, silent
 from leakcore.transient import heuristics
+from leakcore.transient.crop import cropped
 from leakcore.transient.dictionary import Dictionary, candidate_places
 from leakcore.transient.fitting import Fit, Model, Tangent
 from leakcore.transient.forward import Case, Forward
@@ -25,8 +26,19 @@ from leakcore.transient.system import VAPOUR_M, Site, System, build_system
 from leakcore.transient.trace import check_trace, echo_times
 
 METHODS = {"scan": "Scan", "ldosos": "LDOSOS", "sos": "SOS", "anneal": "Annealing"}
+_WORTH_CROPPING = 30  # pipes that the trace cannot hear
 _COLUMNS = ["pipe", "distance_m", "cda_m2", "leak_lps"]
 _INTERVALS = ["distance_low_m", "distance_high_m", "cda_low_m2", "cda_high_m2"]
+_TITLES = {
+    "pipe": "pipe",
+    "distance_m": "distance_m",
+    "distance_low_m": "from_m",
+    "distance_high_m": "to_m",
+    "cda_m2": "CdA_m2",
+    "cda_low_m2": "CdA_from_m2",
+    "cda_high_m2": "CdA_to_m2",
+    "leak_lps": "flow_lps",
+}
 
 
 @dataclass(frozen=True)
@@ -69,10 +81,16 @@ class Inversion:
     intact_m: Floats  # the same model without the leaks
     me_m: float  # the mean of observed minus fitted
     see_m: float  # the root of their sum of squares over samples minus unknowns
-    wave_speed_ms: float  # the pipes' length over their travel time
+    wave_speed_ms: float  # the heard pipes' length over their travel time
     misfit: pd.DataFrame  # pipe, distance_m, misfit_m: RMS, with one leak moved there
-    history: pd.DataFrame  # by iteration: runs of the wave solver, squared_error_m2
+    history: pd.DataFrame  # by iteration: runs of the wave solver, misfit_m (RMS)
+    doubts: tuple[str, ...]  # the warnings that bear on the answer, and not on the model alone
     warnings: tuple[str, ...]
+
+    @property
+    def labelled(self) -> pd.DataFrame:
+        """`table` with each interval beside its value, under names for people."""
+        return self.table[[name for name in _TITLES if name in self.table]].rename(columns=_TITLES)
 
     @property
     def leaks(self) -> tuple[PipeLeak, ...]:
@@ -90,32 +108,38 @@ def invert_trace(
 ) -> Inversion:
     """Find the leaks whose transient best matches `trace`, recorded during `excitation`."""
     system = build_system(network, physics)
-    in_reach, warnings = check_trace(system, trace, excitation)
-    case = _case(system, trace, excitation, in_reach, search)
-    warnings += [*system.warnings, *Grid(system, case.fine_s).adjustments()]
-    warnings += excitation_notes(system, excitation, case.fine_s)
+    doubts = check_trace(system, trace, excitation)
+    case = _case(system, trace, excitation, search)
+    notes = [*system.warnings, *Grid(case.system, case.fine_s).adjustments()]
+    notes += excitation_notes(system, excitation, case.fine_s)
     ground = network.elevation_m[network.junction_index(trace.junction_ids)]
     if search.method == "scan":
         result = _scan(case, search, progress)
     else:
         result = _hunt(case, search, np.random.default_rng(seed), progress)
     if (boils := (trace.head_m - ground).min(axis=1) < VAPOUR_M + 0.5).any():
-        warnings.append(
+        doubts.append(
             f"The trace reaches vapour pressure at {trace.time_s[boils][0]:g} s. The model does "
             "not hold after that: cut the trace there, or repeat the test more gently."
         )
-    return replace(result, warnings=(*result.warnings, *_poor_fit(result), *warnings))
+    doubts = [*_poor_fit(result), *result.doubts, *doubts]
+    return replace(result, doubts=tuple(doubts), warnings=(*doubts, *notes))
 
 
-def _case(
-    system: System, trace: HeadTrace, test: Excitation, in_reach: np.ndarray, search: LeakSearch
-) -> Case:
+def _case(system: System, trace: HeadTrace, test: Excitation, search: LeakSearch) -> Case:
     span_s = trace.time_s[-1] - test.start_s
-    fine_s = search.dt_s or choose_step(system, test.ramp_s, span_s, seconds=0.02)
+    echo_s = echo_times(system, test.node, trace.junction_ids).min(axis=1)
+    heard = echo_s < span_s * (1 + SPEED_RANGE)
+    if search.method == "scan" and (~heard).sum() > _WORTH_CROPPING:
+        loggers = system.junctions(trace.junction_ids)
+        heard |= np.isin(system.pipes["start"], loggers) | np.isin(system.pipes["end"], loggers)
+        if np.isin(loggers, [system.pipes["start"], system.pipes["end"]]).all():
+            system, echo_s = cropped(system, heard), echo_s[heard]
+    fine_s = search.dt_s or choose_step(system, test.ramp_s, span_s, seconds=0.015)
     ramp_s = max(test.ramp_s, float(np.median(np.diff(trace.time_s))))
     coarse_s = max(choose_step(system, ramp_s / 2, span_s, 0.002, 5 * LIN_STEP_S), fine_s)
-    nearest = np.argsort(echo_times(system, test.node, trace.junction_ids).min(axis=1))
-    case = Case(system, test, trace, nearest[in_reach[nearest]], fine_s, coarse_s)
+    nearest = np.argsort(echo_s, kind="stable")[: (echo_s < span_s).sum()]
+    case = Case(system, test, trace, nearest, fine_s, coarse_s)
     places, fine = len(candidate_places(case)), run_seconds(system, span_s, fine_s)
     runs = 1500 if search.method == "scan" else 5 * min(search.stopping.iterations, 2000)
     check_job(
@@ -146,20 +170,20 @@ def _scan(case: Case, search: LeakSearch, progress: Progress) -> Inversion:
     )
     alternatives = tuple(tuple(map(system.leak, rival.leaks)) for rival in answer.rivals)
     notes = _scan_notes(scan, answer, result.wave_speed_ms, alternatives)
-    return replace(result, alternatives=alternatives, warnings=tuple(notes))
+    return replace(result, alternatives=alternatives, doubts=tuple(notes))
 
 
 def _scan_notes(
     scan: Scan, answer: Answer, speed_ms: float, alternatives: Sequence[Sequence[PipeLeak]]
 ) -> list[str]:
-    notes, system, fit = [], scan.case.system, answer.fit
+    notes, fit = [], answer.fit
     for leaks in alternatives:
         places = " and ".join(f"{leak.pipe} at {leak.distance_m:,.0f} m" for leak in leaks)
         notes.append(
             f"Another answer fits equally well: {places}. "
             "A second logger, or a test at another junction, would tell them apart."
         )
-    given = system.length_m.sum() / system.travel_s.sum()
+    given = _mean_speed(scan.case, 1.0)
     if abs(off := speed_ms / given - 1) > 0.005:
         edge = (
             " That is past the search's range: give a closer one." if abs(off) > SPEED_RANGE else ""
@@ -212,7 +236,7 @@ def _hunt(
         notes.append(f"The search stopped at its limit of {rule.iterations:,} iterations.")
     if any(cda > 0.999 * largest for _, _, cda in sites):
         notes.append(f"A leak is at the largest CdA searched, {largest:.2g} m2. Raise that limit.")
-    return replace(result, warnings=tuple(notes))
+    return replace(result, doubts=tuple(notes))
 
 
 def _table(system: System, sites: Sequence[Site]) -> pd.DataFrame:
@@ -232,9 +256,10 @@ def _result(
     dictionary: Dictionary,
     history: list[tuple[int, float]],
 ) -> Inversion:
-    system, shape = case.system, case.trace.head_m.T.shape
+    shape = case.trace.head_m.T.shape
     fitted = case.observed - fit.residual
     intact = fitted + forward([]) - forward(fit.leaks)
+    runs, squares = np.transpose(history)
     return Inversion(
         method=method,
         table=table.sort_values("cda_m2", ascending=False, ignore_index=True),
@@ -244,11 +269,19 @@ def _result(
         intact_m=intact.reshape(shape).T,
         me_m=float(fit.residual.mean()),
         see_m=float(np.sqrt(fit.squares / max(len(fitted) - unknowns, 1))),
-        wave_speed_ms=float(system.length_m.sum() / (system.travel_s / speed).sum()),
+        wave_speed_ms=_mean_speed(case, speed),
         misfit=dictionary.misfit_profile(),
-        history=pd.DataFrame(history, columns=["runs", "squared_error_m2"]),
+        history=pd.DataFrame(
+            {"runs": runs.astype(int), "misfit_m": np.sqrt(squares / len(fitted))}
+        ),
+        doubts=(),
         warnings=(),
     )
+
+
+def _mean_speed(case: Case, factor: float | Floats) -> float:
+    system, heard = case.system, case.pipes
+    return float(system.length_m[heard].sum() / (system.travel_s / factor)[heard].sum())
 
 
 def _poor_fit(result: Inversion) -> list[str]:

@@ -6,17 +6,17 @@ kept only if it lowers the misfit by more than noise and errors of the model cou
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
 
 from leakcore.arrays import Floats
-from leakcore.network.graph import distances_m
 from leakcore.progress import Progress
 from leakcore.transient.dictionary import Dictionary
 from leakcore.transient.fitting import SPEED_SD, Fit, Model, Tangent
 from leakcore.transient.forward import FAINTEST, Case
+from leakcore.transient.places import leak_distances_m
 from leakcore.transient.system import Site, System
 
 SPEED_RANGE = 0.15  # searched on either side of the given wave speed
@@ -52,13 +52,19 @@ class Scan:
         for count in range(1, most_leaks + 1):
             self.stage = count / (most_leaks + 1), f"Trying {count} leak{'s' * (count > 1)}"
             fits = self._search(last.tangent, last.dictionary, count)
-            if not fits:
+            if not fits or (
+                chosen.fit.is_white and fits[0].lead_over(chosen.fit) < _SIGNIFICANT / 2
+            ):
                 break
             fit = self._polish(fits[0])
-            is_white = fit.slow_noise_m < 1.5 * fit.noise_m
-            if fit.lead_over(chosen.fit) < _SIGNIFICANT and is_white:
+            if not fit.is_white:  # a missing leak may have dragged the trim into a false minimum
+                afresh = self._polish(replace(fit, trim=self.plain_trim))
+                fit = afresh if afresh.lead_over(fit) > 0 else fit
+            if len(shown := self._showing(last.tangent, fit)) < count:
+                fit = self._polish(replace(fit, leaks=shown))
+            if fit.lead_over(chosen.fit) < _SIGNIFICANT and fit.is_white:
                 break
-            last = self._answer(fit, search=True)
+            last = self._answer(fit, search=bool(fit.leaks))
             if last.fit.lead_over(chosen.fit) >= _SIGNIFICANT:
                 chosen = last
         return chosen
@@ -76,6 +82,7 @@ class Scan:
             offset = errors.mean(axis=1)
             fits.append(Fit((), trim, (errors - offset[:, None]).ravel(), offset, speed**2))
         fit = min(fits, key=lambda fit: fit.squares)
+        self.plain_trim = fit.trim
         for _ in range(3):
             fit = self._tangent(fit, case.coarse_s).fit((), fine=True)
         return fit
@@ -116,19 +123,22 @@ class Scan:
         """The best fits with `count` leaks, best first."""
         proposals = dictionary.best_sets(count, _PROPOSALS)
         rough = [tangent.refine(leaks, fine=False) for leaks in proposals]
-        rough = _ranked([fit for fit in rough if self._all_show(tangent, fit)], tangent)
+        rough = _ranked([fit for fit in rough if self._showing(tangent, fit) == fit.leaks], tangent)
         close = [fit for fit in rough[:_FINALISTS] if fit.squares < 1.5 * rough[0].squares]
         fits = [tangent.refine(fit.leaks, fine=True) for fit in close]
         if count == len(tangent.leaks) + 1:
             fits += [self._split(tangent, k) for k in range(len(tangent.leaks))]
-        return _ranked([fit for fit in fits if self._all_show(tangent, fit)], tangent)
+        return _ranked([fit for fit in fits if self._showing(tangent, fit) == fit.leaks], tangent)
 
-    def _all_show(self, tangent: Tangent, fit: Fit) -> bool:
-        """Whether each leak changes the trace by more than two correct solvers would differ."""
+    def _showing(self, tangent: Tangent, fit: Fit) -> tuple[Site, ...]:
+        """The leaks that change the trace by more than two correct solvers would differ."""
         leaks, loggers = fit.leaks, len(self.case.trace.junction_ids)
         heads, swing = tangent.coarse(leaks), self.case.trace.head_m.std(axis=0).max()
         changes = (heads - tangent.coarse(leaks[:k] + leaks[k + 1 :]) for k in range(len(leaks)))
-        return all(c.reshape(loggers, -1).std(axis=1).max() > FAINTEST * swing for c in changes)
+        signals = (change.reshape(loggers, -1).std(axis=1).max() for change in changes)
+        return tuple(
+            x for x, signal in zip(leaks, signals, strict=True) if signal > FAINTEST * swing
+        )
 
     def _split(self, tangent: Tangent, which: int) -> Fit:
         """One leak as two neighbours, which the coarse grid cannot tell apart."""
@@ -149,17 +159,9 @@ def _ranked(fits: Sequence[Fit], tangent: Tangent) -> list[Fit]:
 
 def _apart_m(system: System, these: Sequence[Site], those: Sequence[Site]) -> float:
     """The largest distance along the pipes between two answers' leaks, at their best pairing."""
-    network, sites = system.network, [*these, *those]
-    links = system.pipes["link"][[pipe for pipe, _, _ in sites]]
-    ends = np.column_stack([network.start[links], network.end[links]]).ravel()
-    along = np.array([share for _, share, _ in sites]) * network.length_m[links]
-    to_end = np.column_stack([along, network.length_m[links] - along]).ravel()
-    ways = distances_m(network, ends, ends) + to_end + to_end[:, None]
-    apart = ways.reshape(len(sites), 2, len(sites), 2).min(axis=(1, 3))
-    apart = np.where(links == links[:, None], np.abs(along - along[:, None]), apart)
-    count = len(these)
-    pairings = permutations(range(count, 2 * count))
-    return float(min(apart[range(count), list(pairing)].max() for pairing in pairings))
+    leaks = ([system.leak(site) for site in sites] for sites in (these, those))
+    apart, rows = leak_distances_m(system.network, *leaks), range(len(these))
+    return float(min(apart[rows, list(pairing)].max() for pairing in permutations(rows)))
 
 
 def half_widths(tangent: Tangent, fit: Fit) -> Floats:

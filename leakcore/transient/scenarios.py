@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakcore.network.model import Network
+from leakcore.network.read import load_network
+from leakcore.network.samples import SAMPLES, sample_of
 from leakcore.transient.inputs import LIN_PHYSICS, Excitation, PipeLeak
 from leakcore.transient.system import build_system
 from leakcore.transient.trace import echo_times
 
-_PIPES_IN_REACH = 40
+_PIPES_IN_REACH = 16  # of a network with more than three times as many
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Scenario:
     leaks: tuple[PipeLeak, ...]
     duration_s: float = 30.0
     candidates: tuple[str, ...] = ()  # junctions at which a valve could be worked
+    noise_m: float = 0.01
 
 
 LIN_SCENARIOS = {
@@ -27,6 +30,7 @@ LIN_SCENARIOS = {
         Excitation("Valve", 1.0),
         (PipeLeak("P6", 300.0, 2.5e-4), PipeLeak("P6", 310.0, 2.5e-4)),
         candidates=("Valve",),
+        noise_m=0.0,
     ),
     2: Scenario(
         "lin-b",
@@ -40,8 +44,14 @@ LIN_SCENARIOS = {
 def suggest_scenario(network: Network) -> Scenario:
     """A gentle pulse at a junction where a valve makes a strong wave, and a leak within its reach.
 
-    The record is long enough for the echoes of the nearest forty pipes.
+    The record is long enough for the echoes of the nearest pipes. Lin's networks get Lin's
+    scenarios.
     """
+    for scenario in LIN_SCENARIOS.values():
+        if sample_of(network) is SAMPLES[scenario.sample] and network == load_network(
+            scenario.sample
+        ):
+            return scenario
     system, n = build_system(network, LIN_PHYSICS), network.n_junctions
     pressure = (system.nodes["head"] - system.nodes["elevation"])[:n]
     admittance = np.array([system.admittance(j) for j in range(n)])
@@ -49,9 +59,9 @@ def suggest_scenario(network: Network) -> Scenario:
     order = np.argsort(-rise_m, kind="stable")
     node, index = network.junction_ids[order[0]], order[0]
     echo = echo_times(system, node, (node,)).max(axis=1)
-    nearest = np.argsort(echo, kind="stable")[:_PIPES_IN_REACH]
-    repeats = 2.5 if len(nearest) == len(echo) else 1.0
-    duration_s = float(np.clip(np.ceil(2 * repeats * echo[nearest[-1]]) / 2, 1, 40))
+    is_small = len(echo) <= 3 * _PIPES_IN_REACH
+    nearest = np.argsort(echo, kind="stable")[: None if is_small else _PIPES_IN_REACH]
+    duration_s = float(np.clip(np.ceil(2.2 * echo[nearest[-1]]) / 2, 1, 40))
     swing_m = np.clip(pressure[index] / 4, 0.5, 15)
     change = swing_m * admittance[index]
     if rise_m[index] > swing_m / 3:
@@ -59,7 +69,7 @@ def suggest_scenario(network: Network) -> Scenario:
     pulse = Excitation(node, round(max(duration_s / 20, 0.2), 1), _rounded(change))
     near = nearest[: max(len(nearest) // 3, 1)]
     pipe = int(near[system.length_m[near].argmax()])
-    leak = system.leak((pipe, 0.4, _rounded(0.003 * system.bore_m2[pipe])))
+    leak = system.leak((pipe, 0.4, _rounded(0.002 * system.bore_m2[pipe])))
     leak = PipeLeak(leak.pipe, float(np.floor(leak.distance_m)), leak.cda_m2)
     candidates = tuple(network.junction_ids[j] for j in order[:3] if system.is_live[j])
     return Scenario(network.name, pulse, (leak,), duration_s, candidates)

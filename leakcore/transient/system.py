@@ -17,7 +17,7 @@ from leakcore.transient.steady import settle
 
 VAPOUR_M = -10.1  # gauge pressure at which water of 20 °C boils at sea level
 _SLOW_MS = 0.01  # a stiller pipe takes its Darcy factor at this velocity
-_RESERVOIR_M2 = 1e9
+RESERVOIR_M2 = 1e9
 
 Site = tuple[int, float, float]  # a leak: row of `System.pipes`, share of the length, CdA in m2
 
@@ -39,6 +39,7 @@ class System:
     ground_m: Floats  # [pipe, 2]: the elevation of its ends
     demand_m3s: Floats  # [junction], without emitters
     is_live: Bools  # [junction], not cut off
+    node_of: Ints  # [junction of the network]: its row of `nodes`
     warnings: tuple[str, ...]
 
     @cached_property
@@ -61,7 +62,7 @@ class System:
         index = self.network.junction_index(ids)
         if dry := [name for name, j in zip(ids, index, strict=True) if not self.is_live[j]]:
             raise LeakcoreError(f"Closed links cut {listed(dry)} off. Choose another junction.")
-        return index
+        return self.node_of[index]
 
     def site(self, leak: PipeLeak) -> Site:
         (link,) = self.network.link_index([leak.pipe])
@@ -120,6 +121,7 @@ def build_system(network: Network, physics: Physics) -> System:
         ground,
         demand,
         ~state.cut_off,
+        np.arange(network.n_junctions),
         tuple(warnings),
     )
 
@@ -132,7 +134,7 @@ def _nodes(network: Network, state: Snapshot, is_dead: Bools) -> tuple[Records, 
     nodes["head"] = np.where(is_dead, network.elevation_m, state.head_m)
     nodes["is_fixed"] = is_dead | (network.node_kind != NodeKind.JUNCTION)
     is_tank = network.tank_area_m2 > 0
-    nodes["storage"] = np.where(is_tank, network.tank_area_m2, _RESERVOIR_M2 * nodes["is_fixed"])
+    nodes["storage"] = np.where(is_tank, network.tank_area_m2, RESERVOIR_M2 * nodes["is_fixed"])
     nodes["boiling_head"] = network.elevation_m + VAPOUR_M
     pressure = np.maximum(state.pressure_m, 1e-9)
     emitted = network.emitter * pressure**network.emitter_exponent * (state.pressure_m > 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leakcore.arrays import Bools, Floats
+from leakcore.arrays import Floats
 from leakcore.errors import LeakcoreError, listed
 from leakcore.files.trace import HeadTrace
 from leakcore.network.graph import distances_m
@@ -46,8 +46,8 @@ def echo_times(system: System, node: str, loggers: tuple[str, ...]) -> Floats:
     return ends / system.speed_ms.max()
 
 
-def check_trace(system: System, trace: HeadTrace, test: Excitation) -> tuple[Bools, list[str]]:
-    """The pipes that the trace can speak of, and sentences on its flaws. Refuses a useless one."""
+def check_trace(system: System, trace: HeadTrace, test: Excitation) -> list[str]:
+    """Sentences on the flaws of a trace. A useless one is refused."""
     time_s, head = trace.time_s, trace.head_m
     loggers = system.junctions(trace.junction_ids)
     if head.shape != (len(time_s), len(loggers)) or not np.isfinite([*head.T, time_s]).all():
@@ -86,7 +86,7 @@ def check_trace(system: System, trace: HeadTrace, test: Excitation) -> tuple[Boo
         )
     if np.median(steps) > max(test.ramp_s, 0.1):
         warnings.append("The samples are further apart than the valve's movement, so places blur.")
-    return echo.min(axis=1) < span_s, warnings
+    return warnings
 
 
 def _check_heads(system: System, trace: HeadTrace) -> None:
@@ -95,10 +95,10 @@ def _check_heads(system: System, trace: HeadTrace) -> None:
         raise LeakcoreError("The trace is flat: it holds no transient. Check the logger's columns.")
     for name, node, first in zip(trace.junction_ids, nodes, trace.head_m[0], strict=True):
         off, ground = first - node["head"], node["elevation"]
-        if trace.time_s[0] <= 0.1 and abs(ground) > 5 and abs(off + ground) < 0.2 * abs(ground):
-            if abs(ground) > 0.3 * (node["head"] - ground):
-                raise LeakcoreError(
-                    f"The trace starts at {first:.1f} m at {name}, where the head at rest is "
-                    f"{node['head']:.1f} m: it seems to hold pressure. Name the column "
-                    f"'{name} pressure (m)', or add the elevation of {ground:.1f} m."
-                )
+        is_telling = trace.time_s[0] <= 0.1 and abs(ground) > max(5, 0.1 * (node["head"] - ground))
+        if is_telling and abs(off + ground) < min(0.2 * abs(ground), 3):
+            raise LeakcoreError(
+                f"The trace starts at {first:.1f} m at {name}, where the head at rest is "
+                f"{node['head']:.1f} m: it seems to hold pressure. Name the column "
+                f"'{name} pressure (m)', or add the elevation of {ground:.1f} m."
+            )

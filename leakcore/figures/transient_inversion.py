@@ -1,0 +1,75 @@
+"""Charts and the map of an inversion."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from leakcore.figures import theme
+from leakcore.figures.network_map import Markers, NetworkMap, Values
+from leakcore.figures.transient import add_lower_panel, leak_markers, line
+from leakcore.network.model import Network
+from leakcore.text import escape_plotly
+from leakcore.transient.inputs import PipeLeak
+from leakcore.transient.inversion import Inversion
+from leakcore.units import UnitSystem
+
+_PROFILED_PIPES = 12
+
+
+def fit_chart(result: Inversion, logger: int, units: UnitSystem) -> go.Figure:
+    """One logger's trace against the fit, over what is left with and without the leaks."""
+    time_s, models = result.trace.time_s, (result.trace.head_m, result.fitted_m, result.intact_m)
+    observed, fitted, intact = (units.show(heads[:, logger], "head") for heads in models)
+    figure = theme.figure("Time (s)", units.label("Head", "head"), 490)
+    figure.add_trace(line(time_s, observed, "Observed", theme.BLUE))
+    figure.add_trace(line(time_s, fitted, "Fitted", theme.ORANGE, "dash"))
+    title = units.label("Left over", "head")
+    if result.leaks:
+        add_lower_panel(
+            figure, line(time_s, observed - intact, "Without the leaks", theme.GREY), title
+        )
+    add_lower_panel(figure, line(time_s, observed - fitted, "After the fit", theme.GREEN), title)
+    return figure
+
+
+def misfit_map(
+    network: Network, result: Inversion, node: str, true_leaks: tuple[PipeLeak, ...]
+) -> NetworkMap:
+    """Each pipe coloured by its least misfit, with the found and the true leaks."""
+    least = result.misfit.groupby("pipe")["misfit_m"].min()
+    misfit = np.full(network.n_links, np.nan)
+    misfit[network.link_index(least.index)] = least
+    nearness = np.nan_to_num((least.min() / np.maximum(misfit, 1e-12)) ** 2)
+    return NetworkMap(
+        network,
+        links=Values(misfit, "Least misfit", "head"),
+        link_width=nearness,
+        markers=[
+            Markers("Valve test", "point", network.junction_index([node]), labels=()),
+            Markers("Logger", "sensor", network.junction_index(result.trace.junction_ids)),
+            leak_markers(network, result.leaks, "Found leak", "estimate"),
+            leak_markers(network, true_leaks, "True leak", "leak"),
+        ],
+    )
+
+
+def profile_chart(network: Network, result: Inversion, units: UnitSystem) -> go.Figure:
+    """The misfit along the pipes that fit best, laid end to end."""
+    least = result.misfit.groupby("pipe", sort=False)["misfit_m"].min()
+    pipes = least.index[least.rank(method="first") <= _PROFILED_PIPES]
+    lengths = network.length_m[network.link_index(pipes)]
+    figure = theme.figure("Along each pipe, from its first node", units.label("RMS misfit", "head"))
+    for k, (pipe, length) in enumerate(zip(pipes, lengths, strict=True)):
+        rows = result.misfit[result.misfit["pipe"] == pipe]
+        figure.add_scatter(
+            x=k + rows["distance_m"] / length,
+            y=units.show(rows["misfit_m"], "head"),
+            customdata=units.show(rows["distance_m"], "length"),
+            name=escape_plotly(pipe),
+            mode="lines+markers",
+            marker={"size": 4, "color": theme.SERIES[k % 2]},
+            hovertemplate=f"%{{customdata:.0f}} {units.unit('length')}: %{{y:.3g}} {units.unit('head')}",
+        )
+    names, edges = [escape_plotly(pipe) for pipe in pipes], np.arange(len(pipes) + 1)
+    figure.update_xaxes(tickvals=edges[1:] - 0.5, ticktext=names, showgrid=False)
+    figure.update_xaxes(minor={"tickvals": edges, "showgrid": True}, range=(0, len(pipes)))
+    return figure.update_layout(showlegend=False).update_yaxes(rangemode="tozero")
