@@ -5,6 +5,7 @@ from pathlib import Path
 import streamlit as st
 
 from leakcore import ui
+from leakcore.ui.jobs import prepare_example
 
 INTRO = """
 Where should the pressure loggers go, and where is the leak? Leakcore answers on your own EPANET
@@ -12,6 +13,7 @@ model, with the published methods side by side and the uncertainty in plain view
 """
 
 with ui.page("Leakcore", INTRO, sample=None):
+    prepare_example()
     with st.container(border=True):
         st.subheader("Start with a worked example", anchor=False)
         st.markdown(

@@ -17,7 +17,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -51,11 +51,8 @@ class Server:
 def serve(
     port: int = 0, command: Sequence[str] = (), cwd: Path | None = None, **environment: str
 ) -> Iterator[Server]:
-    """A fresh server on `port`, on LEAKCORE_TEST_PORT, or on any free port."""
-    port = port or int(os.environ.get("LEAKCORE_TEST_PORT", 0))
-    if not port:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+    """A fresh server on `port`, or else on a free one, from LEAKCORE_TEST_PORT if that is set."""
+    port = port or _free_port(int(os.environ.get("LEAKCORE_TEST_PORT", 0)))
     settings = {
         "STREAMLIT_SERVER_PORT": str(port),
         "STREAMLIT_SERVER_ADDRESS": "127.0.0.1",  # which also stops the look-up of our address
@@ -80,6 +77,13 @@ def serve(
             process.kill()
             process.wait()
             print(log.read_text(), file=sys.stderr)
+
+
+def _free_port(first: int) -> int:
+    for port in range(first, first + 10):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)) as probe:
+            return int(probe.getsockname()[1])
+    raise RuntimeError(f"Ten ports from {first} are all taken.")
 
 
 def _wait_for(port: int, process: "subprocess.Popen[bytes]", log: Path) -> None:

@@ -17,8 +17,15 @@ from leakcore.study.model import Upload
 JOBS = frozenset(
     {
         *("survey", "leak_effect"),
-        *("simulate_surge", "design_excitation", "invert_trace", "pnsos"),
-        *("size_pipes", "trade_off", "break_check"),
+        *("place_sensors", "sensor_tradeoff", "signature_space"),
+        *("try_leak", "evaluate", "noise_sweep", "blind_spots"),
+        *("compare_methods", "compare_optimizers", "criterion_against_accuracy", "size_robustness"),
+        *("rerun_lss", "rerun_projection", "rerun_classifier", "rerun_likelihood"),
+        *("locate_leak", "simulate_example"),
+        *("suggest_scenario", "simulate_surge", "design_excitation", "pnsos"),
+        *("simulate_trace", "invert_trace"),
+        *("suggested_brief", "size_pipes", "trade_off"),
+        *("check_design", "break_check", "pressures_with_pipe_closed"),
     }
 )
 # The dataclasses, named tuples and enumerations of these packages hold data and nothing else.

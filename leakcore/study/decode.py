@@ -66,7 +66,9 @@ class Decoder:
                 levels, names = self.value(item["levels"]), self.value(item["names"])
                 if len(levels) > 1:
                     return pd.MultiIndex.from_arrays(levels, names=names)
-                return pd.Index(levels[0], name=names[0])
+                index = pd.Index(levels[0], name=names[0])
+                counted = pd.RangeIndex(len(index), name=names[0])  # as an editable table needs
+                return counted if index.dtype == np.int64 and index.equals(counted) else index
             case "time":
                 return pd.Timestamp(item["text"])
             case "date":

@@ -1,6 +1,9 @@
 """Running library calls in the worker processes, with progress, Stop and remembered results."""
 
+import gc
 import logging
+import threading
+import time
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -13,7 +16,8 @@ from leakcore.study.model import Record
 from leakcore.text import escape_markdown
 from leakcore.ui.session import session
 from leakcore.ui.settings import write_link
-from leakcore.workers.pool import Pool
+from leakcore.workers.pool import Pool, Ticket
+from leakcore.workers.warm_up import warm_up
 
 _Result = TypeVar("_Result")
 _QUIET_S = 0.4  # a job that ends sooner shows no progress bar
@@ -27,7 +31,21 @@ APOLOGY = (
 @st.cache_resource(show_spinner=False)
 def pool() -> Pool:
     """The one queue that all visitors share."""
+    threading.Thread(target=_collect_garbage, daemon=True).start()
     return Pool(limits().workers, limits().queue)
+
+
+def _collect_garbage() -> None:
+    """Free expired sessions, even on an idle server; their jobs stop with their tickets."""
+    while True:
+        time.sleep(30)
+        gc.collect()
+
+
+@st.cache_resource(show_spinner=False)
+def prepare_example() -> Ticket:
+    """Compile in the background, once for each server. The cache holds the ticket."""
+    return pool().submit(partial(warm_up), long=True)
 
 
 def run(

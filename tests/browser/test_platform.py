@@ -1,6 +1,11 @@
 import json
 
+import pytest
+
+from benchmarks.browser import serve
+from benchmarks.session import Visitor
 from leakcore.network.read import load_network
+from leakcore.ui.contents import PAGES
 
 AWKWARD = """[JUNCTIONS]
 <b>x</b> 10 5
@@ -55,3 +60,27 @@ def test_an_upload_stays_private_stays_text_and_comes_back_from_a_study(visitor,
     assert "smile" not in second.text
     assert second.upload("Open a study", study).assert_no_error().metric("Largest drop") == drop
     assert second.link["trial_leak"] == "<b>x</b>"
+
+
+def test_a_job_shows_progress_and_can_be_stopped(app):
+    slow = "network=l-town&count=12&hours=24&seed=1"
+    app.page.goto(f"{app.url}/Placement?{slow}")
+    app.page.get_by_role("progressbar").first.wait_for()
+    app.page.get_by_test_id("stMain").get_by_role("button", name="Stop").click()
+    assert "Stopped." in app.idle().text
+    assert app.assert_no_error().page.get_by_role("button", name="Run again").is_visible()
+
+
+@pytest.fixture(scope="module")
+def fresh_server():
+    with serve() as started:
+        yield started
+
+
+@pytest.mark.parametrize("entry", PAGES[::-1], ids=lambda entry: entry.title)
+def test_every_page_opens_from_a_direct_link(fresh_server, entry):
+    """On a server that has not yet run Home, each page in a new session, without drawing it."""
+    with Visitor(fresh_server, entry.title.replace(" ", "_").replace("Home", "")) as visitor:
+        visitor.open()
+    assert visitor.elements("heading")[0].body == entry.title.replace("Home", "Leakcore")
+    assert not visitor.errors

@@ -3,7 +3,7 @@
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from leakcore.ui.jobs import pool
+pytestmark = pytest.mark.usefixtures("shared_workers")
 
 
 def script():
@@ -26,13 +26,6 @@ def script():
             st.metric("Drop", float(effect.drop_m.max()))
         if size == 13:
             raise KeyError("a secret path")
-
-
-@pytest.fixture(scope="module", autouse=True)
-def workers():
-    yield
-    pool().close()
-    pool.clear()
 
 
 def opened(**link):

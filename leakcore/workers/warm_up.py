@@ -1,0 +1,12 @@
+"""Work worth doing while the first visitor reads the home page."""
+
+
+def warm_up() -> None:
+    """Compile, or load, the kernels of the worked example. Only the worker imports them."""
+    from leakcore.hydraulics.leaks import Leaks
+    from leakcore.localization.signature_space import signature_space
+    from leakcore.network.read import load_network
+    from leakcore.placement.search import place_sensors
+
+    hanoi = load_network("hanoi")
+    signature_space(hanoi, place_sensors(hanoi, 2).sensors, Leaks())
