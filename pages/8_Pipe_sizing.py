@@ -44,7 +44,7 @@ def least_cost_section(task: Task, seed: int) -> None:
     call = partial(
         size_pipes, network, prices, brief, optimizer, budget_s=seconds or None, seed=seed
     )
-    result = ui.run_on_click("size_least", call, "Search", "Searching", start=True)
+    result = ui.run_on_click("size_least", call, "Run the search", "Searching", start=True)
     if result is None:
         return
     task = (network, result.prices, result.brief)  # a stale result keeps its own terms

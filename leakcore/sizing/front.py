@@ -172,7 +172,7 @@ def _measures(problem: DesignProblem, designs: Ints, outcome: Outcome) -> Floats
 def _sensible_designs(
     problem: DesignProblem, budget: Budget, seed: int, progress: Progress
 ) -> list[Ints]:
-    """The least-cost design, and that design resized for other minimum pressures."""
+    """The least-cost design: with each size as its smallest, and resized for other pressures."""
     brief, cheapest = problem.brief, problem.starts()[0]
     try:
         sizing = size_pipes(
@@ -190,7 +190,8 @@ def _sensible_designs(
         if not problem.soft:
             raise
     extras = np.linspace(-brief.min_pressure_m, 0, 12) if problem.soft else np.geomspace(0.5, 20, 8)
-    return [cheapest, *(settle(problem, cheapest, extra) for extra in extras)]
+    floored = [np.maximum(cheapest, size) for size in range(len(problem.sizes_m))]
+    return [*floored, *(settle(problem, cheapest, extra) for extra in extras)]
 
 
 def _send_swarm(search: MultiSwarm, target: Floats) -> None:

@@ -96,7 +96,8 @@ def price_list(
 def read_prices(source: Source, name: str = "") -> Prices:
     """Read a table of diameters and prices per length, with their units in the header."""
     if not isinstance(source, bytes):
-        source, name = read_bytes(source), name or Path(source).name
+        name = name or Path(source).name
+        source = read_bytes(source)
     table = read_table(source, name)
     _check_first_row(source, table)
     size, cost = _columns(table)
