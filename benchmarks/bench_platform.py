@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -22,7 +23,7 @@ from benchmarks.session import Visitor
 from leakcore.network.toolkit import package_folder
 from leakcore.ui.contents import PAGES
 
-_MOVES = {  # a page's sliders, and the values that a student tries
+_MOVES: dict[str, dict[str, Any]] = {  # a page's sliders, and the values that a student tries
     "Placement": {"Sensors": range(2, 7), "Logger noise": np.arange(1, 21) * 0.005},
     "Localization_test": {"Logger noise": np.arange(1, 21) * 0.005, "Horizon": range(1, 7)},
 }
@@ -152,8 +153,9 @@ def sliders() -> Iterator[Row]:
     """From a slider to the redrawn charts, warm.
 
     In Chromium with software graphics, on the server's machine: from the key press to the later of
-    the page's end and the last chart's redraw. The median of five moves of the logger noise, each to
-    a value not computed before, from the default settings. Memory is the server's and its workers'.
+    the page's end and the last chart's redraw. The median of five moves of the logger noise, each
+    to a value not computed before; the Localization test places its sensors again too. Memory is
+    the server's and its workers'.
     """
     with chromium() as browser:
         for network, target in (("hanoi", 1), ("l-town", 3)):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from leakcore.cli.command import Command, Report
 from leakcore.errors import LeakcoreError
+from leakcore.limits import limits
 from leakcore.progress import Progress
 
 
@@ -41,6 +42,7 @@ def _run(arguments: argparse.Namespace, progress: Progress) -> Report:
     _check_free(arguments.address, arguments.port or 0)
     if arguments.hosted:
         os.environ["LEAKCORE_HOSTED"] = "1"
+    options.append(f"--server.maxUploadSize={limits().file_mb:.0f}")
     streamlit(["run", str(script), *options], prog_name="streamlit", standalone_mode=False)
     return Report({}, "")
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from leakcore.errors import LeakcoreError
 from leakcore.fingerprint import fingerprint
+from leakcore.limits import hosted
 from leakcore.parallel import cores
 from leakcore.workers.process import WorkerProcess
 
@@ -169,7 +170,7 @@ class Pool:
 
     def _run(self, job: _Job, worker: WorkerProcess) -> tuple[str, Any]:
         others = sum(other is not None for other in self._running) - 1
-        worker.send((job.call, max(cores() - others, 1), job.on_disk))
+        worker.send((job.call, max(cores() - others, 1), job.on_disk, job.long and hosted()))
         job.worker, job.call = worker, b""
         while (message := worker.receive())[0] == "progress":
             job.progress = message[1]

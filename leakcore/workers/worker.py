@@ -1,6 +1,6 @@
 """The worker process: `python -m leakcore.workers.worker`, spoken to in pickles over its pipes.
 
-In: `(pickled call, cores, use the disk cache)`, or None to cancel the running call.
+In: `(pickled call, cores, use the disk cache, give way)`, or None to cancel the running call.
 Out: `("progress", (share, message))` any number of times, then one of `("done", pickled result)`,
 `("refused", message)`, `("failed", traceback)` and `("cancelled", None)`.
 """
@@ -8,10 +8,12 @@ Out: `("progress", (share, message))` any number of times, then one of `("done",
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib import import_module
 from queue import SimpleQueue
@@ -20,7 +22,7 @@ from typing import IO, Any
 from leakcore.errors import LeakcoreError
 from leakcore.workers.call import call_with_progress
 
-_Request = tuple[bytes, int, bool]
+_Request = tuple[bytes, int, bool, bool]
 
 
 class _Cancelled(BaseException):
@@ -55,7 +57,9 @@ def _answer(
             reported = time.monotonic()
             send("progress", (float(share), message))
 
-    call, cores, on_disk = request
+    call, cores, on_disk, gives_way = request
+    if gives_way and sys.platform == "linux":  # where it holds for this thread and those it starts
+        os.nice(10)
     try:
         with use_cores(cores), use_cache(True, on_disk=on_disk):
             result = call_with_progress(pickle.loads(call), progress)
@@ -87,7 +91,8 @@ def main() -> None:
     for module in ("pandas", "numba", "leakcore.cache", "leakcore.hydraulics.snapshot"):
         import_module(module)  # while the user is still reading
     while True:
-        send(*_answer(*requests.get(), send))
+        with ThreadPoolExecutor(1) as thread:  # a new one, since a priority cannot be raised again
+            send(*thread.submit(_answer, *requests.get(), send).result())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Leakcore installed away from the checkout. Its dependencies are borrowed from this environment."""
+"""Leakcore installed away from the checkout. It borrows this environment's dependencies."""
 
 import subprocess
 import sys

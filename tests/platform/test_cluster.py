@@ -35,7 +35,7 @@ def test_libraries_searches_and_trials_match_a_local_run(two_workers, hanoi):
     day = Leaks(hours=3)
     jobs = (
         lambda: leak_library(hanoi, day),
-        lambda: place_sensors(hanoi, 5, "lss", "exhaustive"),
+        lambda: place_sensors(hanoi, 4, "projection", "exhaustive"),
         lambda: evaluate(hanoi, ["13", "22", "30"], "projection", trials=100_000, seed=4),
     )
     for job in jobs:

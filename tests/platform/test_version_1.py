@@ -3,7 +3,7 @@
 import ast
 import json
 from importlib import import_module
-from inspect import isfunction
+from inspect import signature
 from pathlib import Path
 from urllib.parse import parse_qsl
 
@@ -62,8 +62,7 @@ def test_every_job_that_a_page_runs_can_be_saved():
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[-1] != "leakcore":
                 for name in bound & {alias.name for alias in node.names}:
                     found = getattr(import_module(node.module), name)
-                    shell = node.module.split(".")[1] in ("ui", "figures", "workers")
-                    if isfunction(found) and not shell and not name.startswith("read_"):
+                    if "progress" in signature(found).parameters:
                         run.add(name)
     assert len(run) > 15
     assert not run - JOBS, "add these to JOBS in leakcore/study/catalogue.py"
