@@ -44,7 +44,7 @@ def show_answer(page: ui.Page, experiment: Experiment, result: Inversion) -> Non
             fit_chart(result, loggers.index(logger), units),
             "Below is observed minus modelled. After a good fit, only noise is left.",
         )
-    left, right = st.columns(2)
+    left, right = st.columns([2, 3])
     with left:
         st.subheader("Misfit along the pipes", anchor=False)
         ui.show_chart(

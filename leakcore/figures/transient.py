@@ -69,7 +69,7 @@ def wave_animation(network: Network, surge: Surge, units: UnitSystem) -> go.Figu
     )
     x, y = marker_xy(network, Markers("", "point", links=wave.link, along=wave.share)).T
     change = units.show(wave.change_m, "head")
-    reach = max(float(np.quantile(np.abs(change), 0.995)), 1e-3)
+    reach = max(float(np.quantile(np.abs(change), 0.98)), 1e-3)
     style = {"color": theme.GREY, "width": 1}
     figure.add_scatter(x=pipes[:, 0], y=pipes[:, 1], mode="lines", line=style, hoverinfo="skip")
     shown = int(np.abs(change[: max(len(change) // 8, 2)]).sum(axis=1).argmax())
@@ -224,4 +224,6 @@ def convergence_chart(histories: Mapping[str, pd.DataFrame], units: UnitSystem) 
         misfit = units.show(history["misfit_m"].to_numpy(), "head")
         trace = line(history["runs"].to_numpy(), misfit, name, colour, dash)
         figure.add_trace(trace.update(mode="lines+markers" if len(misfit) < 10 else "lines"))
-    return figure.update_yaxes(type="log").update_layout(showlegend=True)
+    return figure.update_yaxes(type="log", dtick="D2", tickformat="~g").update_layout(
+        showlegend=True
+    )

@@ -29,11 +29,12 @@ def leak_distances_m(
 def against_truth(
     network: Network, found: Sequence[PipeLeak], true: Sequence[PipeLeak]
 ) -> pd.DataFrame:
-    """A row for each true leak, followed by the nearest found one and how far off that is."""
+    """Each true leak, with the pipe of the nearest found one and how far off that is."""
     rows = []
     for leak, apart in zip(true, leak_distances_m(network, true, found), strict=True):
-        rows.append(("True", leak.pipe, leak.distance_m, leak.cda_m2, np.nan))
+        row = {"true_pipe": leak.pipe, "at_m": leak.distance_m, "CdA_m2": leak.cda_m2}
         if found:
             near = found[int(apart.argmin())]
-            rows.append(("Found", near.pipe, near.distance_m, near.cda_m2, apart.min()))
-    return pd.DataFrame(rows, columns=["leak", "pipe", "distance_m", "CdA_m2", "off_by_m"])
+            row |= {"found_in": near.pipe, "off_by_m": apart.min(), "its_CdA_m2": near.cda_m2}
+        rows.append(row)
+    return pd.DataFrame(rows)

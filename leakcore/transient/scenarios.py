@@ -61,7 +61,7 @@ def suggest_scenario(network: Network) -> Scenario:
     echo = echo_times(system, node, (node,)).max(axis=1)
     is_small = len(echo) <= 3 * _PIPES_IN_REACH
     nearest = np.argsort(echo, kind="stable")[: None if is_small else _PIPES_IN_REACH]
-    duration_s = float(np.clip(np.ceil(2.2 * echo[nearest[-1]]) / 2, 1, 40))
+    duration_s = float(np.clip(np.ceil(2.2 * echo[nearest[-1]]) / 2, 1.5, 40))
     swing_m = np.clip(pressure[index] / 4, 0.5, 15)
     change = swing_m * admittance[index]
     if rise_m[index] > swing_m / 3:
@@ -69,7 +69,7 @@ def suggest_scenario(network: Network) -> Scenario:
     pulse = Excitation(node, round(max(duration_s / 20, 0.2), 1), _rounded(change))
     near = nearest[: max(len(nearest) // 3, 1)]
     pipe = int(near[system.length_m[near].argmax()])
-    leak = system.leak((pipe, 0.4, _rounded(0.002 * system.bore_m2[pipe])))
+    leak = system.leak((pipe, 0.4, _rounded(0.003 * system.bore_m2[pipe])))
     leak = PipeLeak(leak.pipe, float(np.floor(leak.distance_m)), leak.cda_m2)
     candidates = tuple(network.junction_ids[j] for j in order[:3] if system.is_live[j])
     return Scenario(network.name, pulse, (leak,), duration_s, candidates)

@@ -61,7 +61,8 @@ def excitation_input(network: Network, start: Scenario, *, typed: bool = False) 
         return Excitation(node, seconds)
     demand = abs(network.base_demand_m3s[network.junction_index([node])[0]])
     usual = test.change_m3s or -demand / 2 or 0.01
-    needed = max(2 * abs(usual), demand, abs(ui.setting("wave_m3s", 0.0, _flow, **own)))
+    chosen = ui.setting("wave_m3s", 0.0, _flow, **own)
+    needed = max(2 * abs(usual), min(demand, 10 * abs(usual)), abs(chosen))
     step = float(10 ** np.ceil(np.log10(needed)) / 200)
     most = 100.0 if typed else 200 * step
     explanation = "At the middle of the pulse. Negative cuts the outflow, and raises the head."
@@ -98,7 +99,7 @@ def physics_input(network: Network) -> Physics:
         )
         speeds: list[tuple[str, float | str]] = []
         pipes = [network.link_ids[link] for link in np.flatnonzero(network.is_pipe)]
-        groups = dict.fromkeys([*filter(None, network.link_tags), *pipes])
+        groups = list(dict.fromkeys([*filter(None, network.link_tags), *pipes]))
         label = "Pipes or tags with their own wave speed"
         for k, name in enumerate(ui.multiselect(label, "wave_own", groups, per_network=True)):
             speeds.append((name, _own_speed(name, k, speed)))

@@ -36,9 +36,7 @@ class Experiment:
 
 def experiment_input(page: ui.Page, start: Scenario) -> Experiment:
     network = page.network
-    is_upload = (
-        ui.radio("Trace", "wave_source", _SOURCES, label_visibility="collapsed") == "uploaded"
-    )
+    is_upload = ui.radio("Trace", "wave_source", _SOURCES) == "uploaded"
     with st.sidebar:
         test = inputs.excitation_input(network, start, typed=is_upload)
         if is_upload:

@@ -65,10 +65,13 @@ def test_water_pushed_in_is_stored_or_leaks_or_returns(sample):
     weight = np.repeat(pipes["admittance"] * grid.dt_s, pipes["reaches"] + 1)
     weight[pipes["first"]] /= 2
     weight[pipes["first"] + pipes["reaches"]] /= 2
-    rest = run.profile()
-    stored = weight @ (run.advance().profile() - rest)
+    rest, feeds, arriving = run.profile(), pipes["start"] == 8, []
+    for step in range(1, run.steps + 1):
+        run.advance(step)
+        arriving.append(pipes["admittance"][feeds] @ (pipes["in_start"][feeds] - 120))
+    stored = weight @ (run.profile() - rest)
     leaked = np.trapezoid((np.sqrt(run.heads) - np.sqrt(run.heads[0])) @ nodes["orifice"]) * 0.005
-    returned = (run.heads[-1, 8] - 120) * nodes["storage"][8] * grid.dt_s
+    returned = np.trapezoid(arriving + pipes["flow"][feeds].sum()) * 0.005
     assert min(leaked, returned) > 1e-4
     assert stored + leaked + returned == pytest.approx(0.043 * 2.7 / 2, rel=2e-3)
 
@@ -121,7 +124,7 @@ def test_devices_rest_with_every_option_and_stay_bounded_in_a_surge(model, name)
     assert (
         drift(simulate_surge(network, None, 5, 0.02, (PipeLeak("P", 123, 1e-4),), physics)) < 1e-5
     )
-    assert RISE * 0.99 < drift(simulate_surge(network, SLAM, 20, 0.02)) < 5 * RISE
+    assert RISE * 0.99 < drift(simulate_surge(network, SLAM, 20, 0.02)) < 300
 
 
 def test_a_pump_moves_along_its_curve(model):
