@@ -58,6 +58,7 @@ def profile_chart(network: Network, result: Inversion, units: UnitSystem) -> go.
     pipes = least.index[least.rank(method="first") <= _PROFILED_PIPES]
     lengths = network.length_m[network.link_index(pipes)]
     figure = theme.figure("Along each pipe, from its first node", units.label("RMS misfit", "head"))
+    hover = f"%{{customdata:.0f}} {units.unit('length')}: %{{y:.3g}} {units.unit('head')}"
     for k, (pipe, length) in enumerate(zip(pipes, lengths, strict=True)):
         rows = result.misfit[result.misfit["pipe"] == pipe]
         figure.add_scatter(
@@ -67,7 +68,7 @@ def profile_chart(network: Network, result: Inversion, units: UnitSystem) -> go.
             name=escape_plotly(pipe),
             mode="lines+markers",
             marker={"size": 4, "color": theme.SERIES[k % 2]},
-            hovertemplate=f"%{{customdata:.0f}} {units.unit('length')}: %{{y:.3g}} {units.unit('head')}",
+            hovertemplate=hover,
         )
     names, edges = [escape_plotly(pipe) for pipe in pipes], np.arange(len(pipes) + 1)
     figure.update_xaxes(tickvals=edges[1:] - 0.5, ticktext=names, showgrid=False)

@@ -81,7 +81,7 @@ class ExcitationDesign:
 def design_excitation(
     network: Network,
     nodes: tuple[str, ...],
-    brief: Brief = Brief(),  # noqa: B008 (frozen)
+    brief: Brief = Brief(),
     physics: Physics = LIN_PHYSICS,
     seed: int = 0,
     progress: Progress = silent,

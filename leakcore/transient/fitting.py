@@ -109,7 +109,7 @@ class Model:
 
 
 class Tangent:
-    """The problem with the trim linearised around `leaks` and `trim`, on the grid of step `dt_s`."""
+    """The problem with the trim linearised around `leaks` and `trim`, at a step of `dt_s`."""
 
     def __init__(
         self, model: Model, leaks: Sequence[Site], trim: Floats, noise_m: float, dt_s: float
@@ -168,8 +168,11 @@ class Tangent:
         for k, (pipe, share, cda) in enumerate(leaks):
             along = np.copysign(0.1 / grid.pipes["reaches"][pipe], 0.5 - share)
             larger = 1e-6 * grid.system.bore_m2[pipe]
-            for moved, by in ((share + along, cda), along), ((share, cda + larger), larger):
-                changed = [*leaks[:k], (pipe, *moved), *leaks[k + 1 :]]
+            for moved, by in (
+                ((pipe, share + along, cda), along),
+                ((pipe, share, cda + larger), larger),
+            ):
+                changed = [*leaks[:k], moved, *leaks[k + 1 :]]
                 columns.append((self.errors(changed, fine) - base) / by)
         return np.column_stack(columns)
 

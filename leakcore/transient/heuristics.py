@@ -62,7 +62,7 @@ class Hunt:
 
 
 def sift(hunt: Hunt, held: list[Site]) -> Ints:
-    """The pipes, best first, by the misfit with a leak at the middle, of the size that fits best."""
+    """The pipes, best first, by the misfit with a leak of the best size at the middle."""
 
     def best(pipe: int) -> float:
         return minimize_scalar(

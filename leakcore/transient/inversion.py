@@ -101,7 +101,7 @@ def invert_trace(
     network: Network,
     trace: HeadTrace,
     excitation: Excitation,
-    search: LeakSearch = LeakSearch(),  # noqa: B008 (frozen)
+    search: LeakSearch = LeakSearch(),
     physics: Physics = LIN_PHYSICS,
     seed: int = 0,
     progress: Progress = silent,

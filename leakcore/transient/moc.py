@@ -143,7 +143,7 @@ def advance(
 
 @kernel
 def _balance(node: np.void) -> tuple[float, float]:
-    """The head at which a node's flows balance, and its rise per m3/s more. Air is not sucked in."""
+    """The head at which a node's flows balance, and its rise per m3/s more. No air comes in."""
     head = node["supply"] * node["impedance"]
     if node["orifice"] == 0 or head <= node["elevation"]:
         return head, node["impedance"]

@@ -36,7 +36,7 @@ def settle(nodes: Records, pipes: Records, devices: Records, curves: Floats) -> 
     size = len(pipes) + len(devices) + len(nodes)
     entries = 5 * (len(pipes) + len(devices)) + len(nodes)
     where, values, errors = np.empty((2, entries), np.int64), np.empty(entries), np.empty(size)
-    step = np.zeros(size)
+    step: Floats = np.zeros(size)
     for _ in range(200):
         worst = _linearize(nodes, pipes, devices, curves, step, where, values, errors)
         if worst < 1e-8:

@@ -74,7 +74,7 @@ def check_trace(system: System, trace: HeadTrace, test: Excitation) -> list[str]
             f"{2 * echo.max():.3g} s or more to cover the network."
         )
     warnings, steps = list(trace.warnings), np.diff(during)
-    if len(unseen := np.flatnonzero(echo.max(axis=1) > span_s)):
+    if unseen := np.flatnonzero(echo.max(axis=1) > span_s).tolist():
         warnings.append(
             f"The trace is too short for echoes from all of {listed(map(system.pipe_id, unseen))}, "
             f"so a leak there can be missed. Record for {2 * echo.max():.3g} s or more."
