@@ -1,12 +1,14 @@
 """Explain a comparison twice, with a leak and without, and weigh one against the other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from leakcore.arrays import Floats, Ints
+from leakcore.arrays import Floats
 from leakcore.cache import cached
 from leakcore.field import budget
+from leakcore.field.budget import Source
 from leakcore.field.comparison import Comparison
 from leakcore.field.inference import Fit, Hypotheses, Places, Posterior, fit
 from leakcore.field.states import match_states, operating_states, responses
@@ -15,12 +17,11 @@ from leakcore.network.model import Network
 from leakcore.progress import Progress, part
 
 _BLOCKS, _MOST_VALUES = 6, 300
-_RESIZED = 400  # junctions whose signatures are solved again, at the size that they would need
-_CAUTION = 3.0  # widens the covariance, for the errors that no source describes
-_FAULT_LOG_ODDS = 8.0
+_RESIZED = 300  # junctions whose signatures are solved again, at the size that they would need
+_RESIZINGS, _SETTLED = 3, 0.2
+_CAUTION = 4.0  # widens the covariance, for the errors that no source describes
+_FAULT_LOG_ODDS = (8.0, 20.0)  # for a rise, and for a fall, which a leak beside the logger mimics
 _SHIFT_M = 0.5  # the prior deviation of a faulty logger's shift
-
-_Explanation = tuple[list[budget.Source], Hypotheses | None, Fit]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,139 +33,166 @@ class Analysis:
     whitening: Floats
     log_odds: float  # of a leak against none
     shifted_logger: int | None  # one whose lone shift is far likelier than what was fitted
-    mix: Floats  # [block, state]
+    commonest_state: int
 
     def junction_probability(self) -> Floats:
-        return self.leak.places.by_junction(self.posterior.probability, len(self.leak.signatures))
+        return self.leak.chances(self.posterior)
 
     def junction_size_m3s(self) -> Floats:
-        """The size that a leak near each junction would have."""
-        return _sizes(self.leak, self.posterior)
+        return self.leak.sizes(self.posterior)
+
+
+@dataclass(frozen=True, eq=False)
+class _Explanation:
+    sources: list[Source]
+    leak: Hypotheses | None
+    fit: Fit
+
+    def pull(self, drop: Floats) -> Floats:
+        """What the likeliest leak leaves of the drops, times the inverse of the covariance."""
+        if self.leak and self.fit.posterior:
+            point = self.fit.posterior.probability.argmax(keepdims=True)
+            shape = self.leak.places.between(self.leak.signatures, point)
+            drop = drop - self.fit.posterior.size_m3s[point] @ shape
+        return self.fit.whitening.T @ (self.fit.whitening @ drop)
+
+    def by_demand(self, drop: Floats) -> Floats:
+        scales = self.fit.log_scales
+        shared = [np.exp(scales[s.name]) * s.covariance for s in self.sources if s.hydraulic]
+        return np.asarray(np.sum(shared, axis=0) @ self.pull(drop))
+
+
+class _Case:
+    """The drops in blocks of the day, and the model's states beside them."""
+
+    def __init__(self, network: Network, comparison: Comparison) -> None:
+        self.comparison, self.places = comparison, Places.of(network)
+        self.states = operating_states(network)
+        self.modelled = np.concatenate([comparison.gauges.solve(s, Changes()) for s in self.states])
+        self.demands = np.array([s.snapshot.demand_m3s.clip(min=0).sum() for s in self.states])
+        self.demand_m3s = max(float(self.demands.mean()), 1e-3)
+        self.drops = comparison.reference - comparison.suspect
+        times, gauges = self.drops.shape
+        self.blocks = int(np.clip(min(_MOST_VALUES // gauges, times // 3), 1, _BLOCKS))
+        self.block = np.arange(times) * self.blocks // times
+        member = self.block == np.arange(self.blocks)[:, None]
+        self.averaging = member / member.sum(axis=1, keepdims=True)
+        self.drop = (self.averaging @ self.drops).ravel()
+
+    def hypotheses(self, mix: Floats, by_state: Floats) -> Hypotheses:
+        signatures = _mixed(mix, by_state)
+        return Hypotheses(self.places, signatures.reshape(len(signatures), -1), self.demand_m3s)
+
+    def errors(
+        self, by_state: Floats, leak_drop: Floats
+    ) -> tuple[Floats, budget.Unrest, list[Source]]:
+        """The states' shares [block, state] and the errors, given a leak's drop [state, gauge]."""
+        comparison, states = self.comparison, self.states
+        state = match_states(comparison.suspect, self.modelled - leak_drop)
+        mix = self.averaging @ np.eye(len(states))[state]
+        left = self.drops - leak_drop[state]
+        within = left - (self.averaging @ left)[self.block]
+        unrest = budget.Unrest.of(comparison, within, self.modelled, self.demands)
+        response = _mixed(mix, by_state)
+        sources = [
+            *budget.from_readings(comparison, within, self.blocks, unrest),
+            *budget.from_demand(states, mix, response, unrest, comparison.has_reference),
+            *budget.from_tanks(states, mix, comparison.gauges),
+        ]
+        return mix, unrest, budget.tied_to_model(sources, comparison)
 
 
 def analyse(
     network: Network, comparison: Comparison, rng: np.random.Generator, progress: Progress
 ) -> Analysis:
-    """A first fit finds the likely places and size; the second has their signatures and errors."""
-    states, gauges = operating_states(network), comparison.gauges
-    junctions = np.arange(network.n_junctions)
-    totals = np.array([state.snapshot.demand_m3s.clip(min=0).sum() for state in states])
-    demand = max(float(totals.mean()), 1e-3)
-    probe = np.full(len(junctions), min(0.03 * demand, 0.005))
-    key = ("field", gauges.junctions.tobytes(), gauges.meters.tobytes())
-    by_state = cached(
-        network, key, lambda: responses(states, gauges, junctions, probe, part(progress, 0, 0.5))
-    )
-    modelled = np.concatenate([gauges.solve(state, Changes()) for state in states])
-    drops = comparison.reference - comparison.suspect
-    blocks = int(np.clip(min(_MOST_VALUES // drops.shape[1], len(drops) // 3), 1, _BLOCKS))
-    block = np.arange(len(drops)) * blocks // len(drops)
-    averaging = (block == np.arange(blocks)[:, None]) / np.bincount(block)[:, None]
-    drop = (averaging @ drops).ravel()
-
-    def common_sources(
-        state: Ints, leak_drop: Floats
-    ) -> tuple[Floats, budget.Unrest, list[budget.Source]]:
-        mix = averaging @ np.eye(len(states))[state]
-        within = drops - leak_drop - (averaging @ (drops - leak_drop))[block]
-        unrest = budget.Unrest.of(comparison, within, modelled, totals)
-        return (
-            mix,
-            unrest,
-            [
-                *budget.from_readings(comparison, within, blocks, unrest),
-                *budget.from_demand(
-                    states, mix, _mixed(mix, by_state), unrest, comparison.has_reference
-                ),
-                *budget.from_tanks(states, mix, gauges),
-            ],
-        )
-
-    progress(0.5, "Fitting the drops")
-    state = match_states(comparison.suspect, modelled)
-    mix, _, sources = common_sources(state, np.zeros(1))
-    leak = Hypotheses(Places.of(network), _mixed(mix, by_state).reshape(len(probe), -1), demand)
-    first = fit(drop, sources, leak)
-    rough = leak.weigh(drop, first.whitening / 2)
-    chance, size = leak.places.by_junction(rough.probability, len(probe)), _sizes(leak, rough)
-    likely = np.argsort(-chance)[:_RESIZED]
-    by_state = by_state.copy()
-    by_state[:, likely] = responses(
-        states, gauges, likely, size[likely].clip(min=probe[0] / 10), part(progress, 0.55, 0.65)
-    )
-
-    leak_drop = np.tensordot(chance * size, by_state, (0, 1))  # [state, gauge]
-    state = match_states(comparison.suspect, modelled - leak_drop)
-    mix, unrest, sources = common_sources(state, leak_drop[state])
-    drawn = rng.choice(junctions, budget.DRAWS, p=chance / chance.sum())
+    """A rough fit finds the likely places and size; the final one has their model error too."""
+    case = _Case(network, comparison)
+    by_state, chance, size, rough = _rough_fit(network, case, part(progress, 0, 0.7))
+    leak_drop = np.tensordot(chance * size, by_state, (0, 1))
+    mix, unrest, sources = case.errors(by_state, leak_drop)
+    drawn = rng.choice(len(chance), budget.DRAWS, p=chance / chance.sum())
     resting, bending = budget.from_model(
-        states, mix, comparison, (drawn, size[drawn]), unrest, rng, part(progress, 0.65, 0.9)
+        case.states, mix, comparison, (drawn, size[drawn]), unrest, rng, part(progress, 0.7, 0.9)
     )
-    astray = (leak_drop[:, None] - mix @ leak_drop) * 0.3 / np.sqrt(len(states))
-    bending.append(budget.Source("mistaken state", budget.passing(astray), 2.0))
-    leak = replace(leak, signatures=_mixed(mix, by_state).reshape(len(probe), -1))
+    astray = (leak_drop[:, None] - mix @ leak_drop) * 0.3 / np.sqrt(len(case.states))
+    bending.append(Source("mistaken state", budget.passing(astray), 2.0))
+    sources += budget.tied_to_model([resting], comparison)
+    with_leak = sources + budget.tied_to_model(bending, comparison)
+
     progress(0.9, "Weighing the evidence")
-    sources.append(resting)
-    leaking = fit(drop, sources + bending, leak, first)
-    sound = fit(drop, sources, None, leaking)
-    whitening = leaking.whitening / np.sqrt(_CAUTION)
-    explanations: list[_Explanation] = [(sources + bending, leak, leaking), (sources, None, sound)]
+    leak = case.hypotheses(mix, by_state)
+    leaking = _Explanation(with_leak, leak, fit(case.drop, with_leak, leak, rough))
+    sound = _Explanation(sources, None, fit(case.drop, sources, None, leaking.fit))
+    log_odds = leaking.fit.log_evidence - sound.fit.log_evidence
+    drop = case.drop.reshape(case.blocks, -1)
     return Analysis(
-        drop.reshape(blocks, -1),
-        _by_demand(drop, *explanations[leaking.log_evidence < sound.log_evidence]).reshape(
-            blocks, -1
-        ),
+        drop,
+        (leaking if log_odds > 0 else sound).by_demand(case.drop).reshape(drop.shape),
         leak,
-        leak.weigh(drop, whitening),
-        whitening,
-        leaking.log_evidence - sound.log_evidence,
-        _shifted_logger(drop.reshape(blocks, -1), len(gauges.junctions), explanations),
-        mix,
+        leak.widen(case.drop, leaking.fit.whitening, _CAUTION),
+        leaking.fit.whitening / np.sqrt(_CAUTION),
+        log_odds,
+        _shifted_logger(drop, len(comparison.gauges.junctions), (leaking, sound)),
+        int(mix.sum(axis=0).argmax()),
     )
 
 
-def _pull(drop: Floats, leak: Hypotheses | None, fitted: Fit) -> Floats:
-    """What the likeliest leak leaves of the drops, times the inverse of the covariance."""
-    if leak and fitted.posterior:
-        point = fitted.posterior.probability.argmax(keepdims=True)
-        drop = drop - fitted.posterior.size_m3s[point] @ leak.places.between(leak.signatures, point)
-    return fitted.whitening.T @ (fitted.whitening @ drop)
+def _rough_fit(
+    network: Network, case: _Case, progress: Progress
+) -> tuple[Floats, Floats, Floats, Fit]:
+    """Responses [state, junction, gauge], with each junction's probability and size.
 
-
-def _by_demand(
-    drop: Floats, sources: list[budget.Source], leak: Hypotheses | None, fitted: Fit
-) -> Floats:
-    shared = [np.exp(fitted.log_scales[s.name]) * s.covariance for s in sources if s.hydraulic]
-    return np.asarray(np.sum(shared, axis=0) @ _pull(drop, leak, fitted))
+    A leak's drops change shape as it grows, so this starts from a small or a large leak,
+    whichever fits better, and solves the likely places again until their sizes settle.
+    """
+    states, gauges, n = case.states, case.comparison.gauges, network.n_junctions
+    probes = (min(0.02 * case.demand_m3s, 0.005), 0.1 * case.demand_m3s)
+    libraries = []
+    for turn, probe in enumerate(probes):
+        told = part(progress, 0.4 * turn, 0.4 * turn + 0.4)
+        solve = partial(responses, states, gauges, np.arange(n), np.full(n, probe), told)
+        key = ("field", gauges.junctions.tobytes(), gauges.meters.tobytes(), probe)
+        libraries.append(cached(network, key, solve))
+    progress(0.8, "Fitting the drops")
+    mix, _, sources = case.errors(libraries[0], np.zeros_like(case.modelled))
+    fits = [fit(case.drop, sources, case.hypotheses(mix, library)) for library in libraries]
+    best = int(fits[1].log_evidence > fits[0].log_evidence)
+    by_state, solved_at, fitted = libraries[best].copy(), np.full(n, probes[best]), fits[best]
+    leak = case.hypotheses(mix, by_state)
+    for turn in range(_RESIZINGS + 1):
+        posterior = leak.widen(case.drop, fitted.whitening, _CAUTION)
+        chance, size = leak.chances(posterior), leak.sizes(posterior).clip(min=probes[0] / 10)
+        if turn == _RESIZINGS or chance @ np.abs(np.log(size / solved_at)) < _SETTLED:
+            break
+        likely = np.argsort(-chance)[: _RESIZED // (turn + 1)]
+        solved_at[likely] = (np.sqrt(size * solved_at) if turn else size)[likely]
+        told = part(progress, 0.85 + 0.05 * turn, 0.9 + 0.05 * turn)
+        by_state[:, likely] = responses(states, gauges, likely, solved_at[likely], told)
+        leak = case.hypotheses(mix, by_state)
+        fitted = fit(case.drop, sources, leak, fitted)
+    return by_state, chance, size, fitted
 
 
 def _shifted_logger(
-    drop: Floats,
-    loggers: int,
-    explanations: list[_Explanation],
+    drop: Floats, loggers: int, explanations: tuple[_Explanation, ...]
 ) -> int | None:
     """A logger that was moved or recalibrated shifts alone, and by the same amount all day."""
     if loggers < 5:
         return None
     shifts = np.tile(np.eye(drop.shape[1])[:loggers], len(drop))
-    to_beat = max(fitted.log_evidence for _, _, fitted in explanations) + _FAULT_LOG_ODDS
-    for sources, leak, fitted in explanations:
-        spread = np.linalg.norm(shifts @ fitted.whitening.T, axis=1)
-        z = np.abs(shifts @ _pull(drop.ravel(), leak, fitted)) / spread
-        shift = shifts[z.argmax()]
-        source = budget.Source("shift", np.outer(shift, shift) * _SHIFT_M**2, 2.0)
-        suspicious = z.max() > min(3, 0.7 * np.sqrt(loggers))
-        if suspicious and fit(drop.ravel(), [*sources, source], leak).log_evidence > to_beat:
-            return int(z.argmax())
+    best = max(explanation.fit.log_evidence for explanation in explanations)
+    for explanation in explanations:
+        spread = np.linalg.norm(shifts @ explanation.fit.whitening.T, axis=1)
+        fall = shifts @ explanation.pull(drop.ravel()) / spread
+        worst = int(np.abs(fall).argmax())
+        if abs(fall[worst]) > min(3, 0.7 * np.sqrt(loggers)):
+            shift = Source("shift", np.outer(shifts[worst], shifts[worst]) * _SHIFT_M**2, 2.0)
+            shifted = fit(drop.ravel(), [*explanation.sources, shift], explanation.leak)
+            if shifted.log_evidence > best + _FAULT_LOG_ODDS[int(fall[worst] > 0)]:
+                return worst
     return None
 
 
 def _mixed(mix: Floats, by_state: Floats) -> Floats:
     """[junction, block, gauge]."""
     return np.tensordot(mix, by_state, 1).swapaxes(0, 1)
-
-
-def _sizes(leak: Hypotheses, posterior: Posterior) -> Floats:
-    weight, n = posterior.probability + 1e-200, len(leak.signatures)
-    total = leak.places.by_junction(weight, n)
-    return leak.places.by_junction(weight * posterior.size_m3s, n) / np.maximum(total, 1e-250)

@@ -36,6 +36,7 @@ class Source:
     covariance: Floats
     doubt: float
     hydraulic: bool = True  # false for the errors of loggers and of signatures
+    tied: bool = False  # tied sources tend to be small or large together
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ class Unrest:
         levels = np.array([comparison.suspect, comparison.reference, within]) @ whole
         shares = np.clip(levels.std(axis=1) / (whole @ whole) / 0.03, 0.01, 1)
         return cls(float(shares[:2].max()), float(shares[2]))
+
+
+def tied_to_model(sources: list[Source], comparison: Comparison) -> list[Source]:
+    """With no reference, every error is the model's: a good model makes them all small."""
+    own = ("floor", "scatter", "lasting scatter")
+    return [replace(s, tied=not comparison.has_reference and s.name not in own) for s in sources]
 
 
 def lasting(effects: Floats) -> Floats:
@@ -99,7 +106,7 @@ def from_readings(
     return [
         Source("floor", passing(_FLOOR_M * one_each), 0.01, False),
         Source("scatter", passing(scatter), 1.0),
-        Source("lasting scatter", lasting(scatter), 1.5),
+        Source("lasting scatter", lasting(scatter), 0.7),
         Source("logger noise", passing(max(noise_m / 2, _FLOOR_M) * one_each), 2.0, False),
         Source("logger offsets", lasting(offset_m * one_each), 2.0, False),
         Source("daily cycle", passing(0.1 * unrest.hourly * cycle), 2.0),

@@ -7,11 +7,11 @@ mixture of half-normal priors, so it integrates out in closed form. Each theta_i
 prior, and is set by Fisher scoring on the likelihood with x and q integrated out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import expit, log_ndtr, logsumexp
 
 from leakcore.arrays import Floats, Ints
 from leakcore.field.budget import Source
@@ -20,7 +20,9 @@ from leakcore.network.model import Network
 _ALONG = np.array([0, 0.25, 0.5, 0.75, 1])
 _SHARE_OF_PIPE = np.array([1, 2, 2, 2, 1]) / 8
 _SIZES = np.array([0.004, 0.016, 0.064, 0.25])  # scales of the prior, as shares of the demand
-_ROUNDS = 15
+_ROUNDS = 25
+_SHOWS = 3.0  # log odds at which a leak counts as seen
+_SHARED_DOUBT = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,32 @@ class Hypotheses:
         deviation = np.sqrt((square - mean**2).clip(min=0))
         return Posterior(float(total), np.exp(at_point - total), mean, deviation)
 
+    def widen(self, drop: Floats, whitening: Floats, factor: float) -> Posterior:
+        """The posterior under `factor` times the covariance. That blurs where the leak is, but
+        not whether it shows: places where the loggers would miss it keep their share.
+        """
+        sharp, wide = self.weigh(drop, whitening), self.weigh(drop, whitening / np.sqrt(factor))
+        evidence = np.log(sharp.probability + 1e-300) - self.places.log_prior + sharp.log_odds
+        shows = expit(evidence - _SHOWS)
+        parts = [
+            (kind @ sharp.probability)
+            * kind
+            * wide.probability
+            / (kind @ wide.probability + 1e-300)
+            for kind in (shows, 1 - shows)
+        ]
+        return replace(wide, probability=parts[0] + parts[1])
+
+    def chances(self, posterior: Posterior) -> Floats:
+        """The probability of each junction."""
+        return self.places.by_junction(posterior.probability, len(self.signatures))
+
+    def sizes(self, posterior: Posterior) -> Floats:
+        """The size that a leak near each junction would have."""
+        weight, n = posterior.probability + 1e-200, len(self.signatures)
+        total = self.places.by_junction(weight, n)
+        return self.places.by_junction(weight * posterior.size_m3s, n) / np.maximum(total, 1e-250)
+
     def misfit(self, drop: Floats, posterior: Posterior) -> Floats:
         """Rows whose outer products sum to the expected outer product of the error."""
         points = np.argsort(-posterior.probability)[:200]
@@ -119,8 +147,12 @@ def fit(
 ) -> Fit:
     """The best scales of the sources, with a leak somewhere or with none."""
     parts = np.array([source.covariance for source in sources])
-    precision = np.array([source.doubt for source in sources]) ** -2
-    theta = np.array([start.log_scales.get(s.name, 0.0) if start else 0.0 for s in sources])
+    tied = np.array([source.tied for source in sources])
+    prior = np.diag([s.doubt**2 for s in sources]) + _SHARED_DOUBT**2 * np.outer(tied, tied)
+    precision = np.linalg.inv(prior)
+    known = start.log_scales if start else {}
+    shared = np.mean([known[s.name] for s in sources if s.tied and s.name in known] or 0)
+    theta = np.array([known.get(source.name, shared * source.tied) for source in sources])
     best, step = None, np.zeros(len(sources))
     for _ in range(_ROUNDS):
         trial = theta + step
@@ -129,7 +161,7 @@ def fit(
         root = np.linalg.cholesky(covariance)
         whitening = solve_triangular(root, np.eye(len(drop)), lower=True)
         posterior = leak.weigh(drop, whitening) if leak else None
-        value = -(((whitening @ drop) ** 2).sum() + precision @ trial**2) / 2
+        value = -(((whitening @ drop) ** 2).sum() + trial @ precision @ trial) / 2
         value += (posterior.log_odds if posterior else 0) - np.log(np.diag(root)).sum()
         if best and value < best.log_evidence:
             step /= 2
@@ -137,7 +169,7 @@ def fit(
         gain, theta = value - best.log_evidence if best else np.inf, trial
         scales = {source.name: float(t) for source, t in zip(sources, theta, strict=True)}
         best = Fit(float(value), scales, whitening, posterior)
-        if gain < 0.05:
+        if gain < 0.1:
             break
         inverse = whitening.T @ whitening
         error = leak.misfit(drop, posterior) if leak and posterior else drop[None]
@@ -145,7 +177,7 @@ def fit(
         slope = np.tensordot(parts, pull.T @ pull - inverse, 2) * np.exp(theta) / 2
         shares = parts @ inverse * np.exp(theta)[:, None, None]
         fisher = np.tensordot(shares, shares, ((1, 2), (2, 1))) / 2
-        curvature = fisher + np.diag(precision + slope.clip(min=0) / 2)
-        step = np.linalg.solve(curvature, slope - precision * theta).clip(-2, 2)
+        curvature = fisher + precision + np.diag(slope.clip(min=0) / 2)
+        step = np.linalg.solve(curvature, slope - precision @ theta).clip(-2, 2)
     assert best is not None
     return best

@@ -60,7 +60,7 @@ def examine(
     check_job(
         "locating a leak",
         memory_mb=network.n_junctions * gauges * (8 * MOST_STATES + 32 * gauges) * 8 / 1e6,
-        seconds=solve_seconds(network, MOST_STATES * (network.n_junctions + 8 * DRAWS)),
+        seconds=solve_seconds(network, MOST_STATES * (2 * network.n_junctions + 8 * DRAWS)),
         remedy="Use the model and the loggers of one zone.",
     )
     progress(0, "Running the model's day")
@@ -98,7 +98,7 @@ def conclude(
             "in_area": in_area,
         }
     )
-    bits = information_bits(network, chance, size, int(analysis.mix.sum(axis=0).argmax()), loggers)
+    bits = information_bits(network, chance, size, analysis.commonest_state, loggers)
     signatures = analysis.leak.signatures
     explained = (detected * size * signatures.T)[:, chance.argmax()].reshape(analysis.drop.shape)
     parts = np.array([analysis.drop, explained, analysis.by_demand]).mean(axis=1)

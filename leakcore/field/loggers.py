@@ -149,10 +149,10 @@ def _misfits(
 def _choose(
     fits: dict[tuple[str, str], float], unit: str, quantity: str, name: str, notes: list[str]
 ) -> tuple[str, str]:
-    """A unit that is not stated is taken only if no other comes near the model."""
+    """With none stated: metres if they fit best, and another unit only if it has no rival."""
     best, *others = sorted(fits, key=fits.__getitem__)
     rivals = [o for o in others if o[0] != best[0] and fits[o] < max(2 * fits[best], 0.1)]
-    if not unit and (fits[best] > _NEAR or rivals):
+    if not unit and (fits[best] > _NEAR or (rivals and best[0] != "m")):
         raise LeakcoreError(
             f"{name} does not state its unit, and the model's pressures do not settle it. "
             "Put the unit in the header, as in 'J12 (bar)', or choose it (--unit)."

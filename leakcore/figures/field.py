@@ -90,10 +90,10 @@ def readings_chart(readings: Readings, periods: Mapping[str, tuple[float, float]
         )
     for name, (first, last) in periods.items():
         colour = theme.ORANGE if name == "Suspect" else theme.SKY
-        label = {"text": name, "textposition": "top center"}
+        label = {"text": name, "textposition": "top center", "yanchor": "bottom"}
         figure.add_shape(
             type="rect", x0=first, x1=last, y0=0, y1=1, yref="paper", label=label,
-            fillcolor=theme.translucent(colour, 0.2), line_width=0,
+            fillcolor=theme.translucent(colour, 0.15), line_width=0, layer="below",
         )  # fmt: skip
     return figure.update_layout(showlegend=False)
 

@@ -26,7 +26,9 @@ def run_on(wall_s: Floats, zone_s: Floats, values: Floats, kind: TimeKind) -> tu
 def _is_change_night(wall_s: Floats) -> Bools:
     """Clocks change early on a Sunday, in spring or autumn."""
     when = pd.DatetimeIndex(pd.to_datetime(wall_s, unit="s"))
-    return np.asarray((when.dayofweek == 6) & (when.hour < 4) & when.month.isin((3, 4, 9, 10, 11)))
+    return np.asarray(
+        (when.day_of_week == 6) & (when.hour < 4) & when.month.isin((3, 4, 9, 10, 11))
+    )
 
 
 def _skipped_hours(wall_s: Floats) -> Floats:

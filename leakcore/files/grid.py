@@ -125,7 +125,7 @@ def _workbook(data: bytes, name: str, sheet: str | None) -> tuple[pd.DataFrame, 
             f"{name} is not a readable .xlsx workbook. Save it again as .xlsx or CSV."
         ) from error
     notes = [f"{name} has several sheets; {chosen} was read."] * (len(titles) > 1 and not sheet)
-    return pd.DataFrame(rows, dtype=TEXT).fillna(""), notes
+    return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=TEXT), notes
 
 
 def _as_text(cell: object) -> str:

@@ -177,14 +177,15 @@ def _series(
     others.remove(logger)
     about = [n for n in others if re.search(r"(?i)unit|quantity|type|param", table.header[n])]
     columns = _value_columns(table, [n for n in others if n not in about])
-    keys = table.cells[[logger, *about]].reset_index(drop=True)[timed]
-    groups = keys.groupby(list(keys), sort=False).groups
+    keys = table.cells[[logger, *about]][timed]
+    groups = keys.groupby(list(keys), sort=False).indices
+    groups = dict(sorted(groups.items(), key=lambda group: group[1][0]))
     shared = len(groups) > keys[logger].nunique()
     for column in columns:
         said, values = _values(table, column, notes)
         for key, index in groups.items():
             who, *words = key if isinstance(key, tuple) else (key,)
-            own, rows = parse_label(f"{who} ({' '.join(words)})"), np.asarray(index)
+            own, rows = parse_label(f"{who} ({' '.join(words)})"), np.flatnonzero(timed)[index]
             merged = Label(who, own.unit or said.unit, own.quantity or said.quantity)
             if who and (len(columns) == 1 or np.isfinite(values[rows]).any()):
                 label = f"{who} ({' '.join(words)})" if shared else who
@@ -202,7 +203,8 @@ def _logger_column(table: Table, others: list[int], time_columns: list[int]) -> 
         words = (np.isnan(_numbers(table, cells)[1]) & ~is_missing(cells)).mean() > 0.5
         named = bool(_LOGGER.search(table.header[column]))
         whole = cells.str.fullmatch(r"\d+").all() and not re.search(r"\d", table.header[column])
-        if (named and (words or whole)) or (words and repeats and cells.nunique() > 1):
+        listing = repeats and 1 < cells.nunique() <= len(cells) / 2
+        if (named and (words or whole or listing)) or (words and listing):
             found.append((not re.search(r"(?i)junction|node", table.header[column]), column))
     if not found:
         return None
