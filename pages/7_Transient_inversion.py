@@ -28,12 +28,13 @@ def show_answer(page: ui.Page, experiment: Experiment, result: Inversion) -> Non
     ui.show_warnings(result.doubts)
     if result.leaks:
         ui.show_table(result.labelled, "leaks.csv")
-        st.caption("Distances run from each pipe's first node; from and to span 95%.")
+        intervals = " From and to are 95% intervals." if result.method == "scan" else ""
+        st.caption(f"Distances run from each pipe's first node.{intervals}")
     left, right = st.columns(2)
     with left:
         ui.show_map(
             misfit_map(network, result, experiment.test.node, true_leaks or ()),
-            "Thick, dark pipes are where a leak fits best; grey ones are beyond the wave's reach.",
+            "Thick, purple pipes are where a leak fits best; grey ones are beyond the wave's reach.",
             height=430,
             width=440,
         )
@@ -44,7 +45,7 @@ def show_answer(page: ui.Page, experiment: Experiment, result: Inversion) -> Non
             fit_chart(result, loggers.index(logger), units),
             "Below is observed minus modelled. After a good fit, only noise is left.",
         )
-    left, right = st.columns([2, 3])
+    left, right = st.columns(2)
     with left:
         st.subheader("Misfit along the pipes", anchor=False)
         ui.show_chart(

@@ -32,7 +32,7 @@ def against_truth(
     """Each true leak, with the pipe of the nearest found one and how far off that is."""
     rows = []
     for leak, apart in zip(true, leak_distances_m(network, true, found), strict=True):
-        row = {"true_pipe": leak.pipe, "at_m": leak.distance_m, "CdA_m2": leak.cda_m2}
+        row = {"pipe": leak.pipe, "at_m": leak.distance_m, "CdA_m2": leak.cda_m2}
         if found:
             near = found[int(apart.argmin())]
             row |= {"found_in": near.pipe, "off_by_m": apart.min(), "its_CdA_m2": near.cda_m2}

@@ -76,8 +76,9 @@ def check_trace(system: System, trace: HeadTrace, test: Excitation) -> list[str]
     warnings, steps = list(trace.warnings), np.diff(during)
     if unseen := np.flatnonzero(echo.max(axis=1) > span_s).tolist():
         warnings.append(
-            f"The trace is too short for echoes from all of {listed(map(system.pipe_id, unseen))}, "
-            f"so a leak there can be missed. Record for {2 * echo.max():.3g} s or more."
+            f"The trace is too short for echoes from {len(unseen)} of {len(echo)} pipes "
+            f"({listed(map(system.pipe_id, unseen), 5)}), so a leak there can be missed. "
+            f"Record for {2 * echo.max():.3g} s or more to cover them all."
         )
     if steps.max() > 1.5 * steps.min():
         warnings.append(
