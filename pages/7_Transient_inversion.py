@@ -34,7 +34,7 @@ def show_answer(page: ui.Page, experiment: Experiment, result: Inversion) -> Non
     with left:
         ui.show_map(
             misfit_map(network, result, experiment.test.node, true_leaks or ()),
-            "Thick, purple pipes are where a leak fits best; grey ones are beyond the wave's reach.",
+            "Thick, purple pipes are where a leak fits best; grey ones are out of reach.",
             height=430,
             width=440,
         )
