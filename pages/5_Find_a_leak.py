@@ -43,8 +43,8 @@ with ui.page("Find a leak", INTRO, sample="l-town", daily_pattern=False) as page
         with st.container():
             if reference_file:
                 st.warning("The reference is in. Now add the readings of the suspect period.")
-            call = partial(simulate_example, network, page.seed)
-            example = ui.run("example readings", call, "Simulating an example")
+            simulation = partial(simulate_example, network, page.seed)
+            example = ui.run("example readings", simulation, "Simulating an example")
             suspect, reference, truth = example.suspect, example.reference, example.junction
             columns = Columns()
             st.info(

@@ -72,15 +72,10 @@ def _run(arguments: argparse.Namespace, progress: Progress) -> Report:
     from leakcore.network.read import load_network
     from leakcore.text import csv_bytes
 
-    writers = {
-        ".csv": lambda: csv_bytes(table),
-        ".geojson": lambda: geojson(network, search, convert).encode(),
-        ".html": lambda: html_report(network, search, convert).encode(),
-    }
     inputs = {Path(path).resolve() for path in (arguments.readings, arguments.reference) if path}
     for path in arguments.out:
         if (
-            path.suffix.lower() not in writers
+            path.suffix.lower() not in (".csv", ".geojson", ".html")
             or not path.parent.is_dir()
             or path.resolve() in inputs
         ):
@@ -96,6 +91,11 @@ def _run(arguments: argparse.Namespace, progress: Progress) -> Report:
         network, *_periods(arguments), arguments.method, columns, arguments.seed, progress
     )
     table = junction_table(network, search, convert)
+    writers = {
+        ".csv": lambda: csv_bytes(table),
+        ".geojson": lambda: geojson(network, search, convert).encode(),
+        ".html": lambda: html_report(network, search, convert).encode(),
+    }
     for path in arguments.out:
         path.write_bytes(writers[path.suffix.lower()]())
 

@@ -16,6 +16,7 @@ from leakcore.hydraulics.changes import Changes
 from leakcore.network.model import Network
 from leakcore.progress import Progress, part
 
+DETECTION_LOG_ODDS = np.log(10)
 _BLOCKS, _MOST_VALUES = 6, 300
 _RESIZED = 300  # junctions whose signatures are solved again, at the size that they would need
 _RESIZINGS, _SETTLED = 3, 0.2
@@ -27,6 +28,7 @@ _SHIFT_M = 0.5  # the prior deviation of a faulty logger's shift
 @dataclass(frozen=True, eq=False)
 class Analysis:
     drop: Floats  # [block, gauge]
+    by_leak: Floats  # [block, gauge]: zero unless a leak is detected
     by_demand: Floats  # [block, gauge]: the part that demand, pumps and tanks explain
     leak: Hypotheses
     posterior: Posterior
@@ -48,13 +50,18 @@ class _Explanation:
     leak: Hypotheses | None
     fit: Fit
 
+    def by_leak(self) -> Floats:
+        """The drops that the leak is expected to cause."""
+        if not (self.leak and self.fit.posterior):
+            return np.zeros(len(self.fit.whitening))
+        posterior = self.fit.posterior
+        points = np.argsort(-posterior.probability)[:2000]
+        shapes = self.leak.places.between(self.leak.signatures, points)
+        return np.asarray((posterior.probability * posterior.size_m3s)[points] @ shapes)
+
     def pull(self, drop: Floats) -> Floats:
-        """What the likeliest leak leaves of the drops, times the inverse of the covariance."""
-        if self.leak and self.fit.posterior:
-            point = self.fit.posterior.probability.argmax(keepdims=True)
-            shape = self.leak.places.between(self.leak.signatures, point)
-            drop = drop - self.fit.posterior.size_m3s[point] @ shape
-        return self.fit.whitening.T @ (self.fit.whitening @ drop)
+        """What the leak leaves of the drops, times the inverse of the covariance."""
+        return self.fit.whitening.T @ (self.fit.whitening @ (drop - self.by_leak()))
 
     def by_demand(self, drop: Floats) -> Floats:
         scales = self.fit.log_scales
@@ -124,10 +131,12 @@ def analyse(
     leaking = _Explanation(with_leak, leak, fit(case.drop, with_leak, leak, rough))
     sound = _Explanation(sources, None, fit(case.drop, sources, None, leaking.fit))
     log_odds = leaking.fit.log_evidence - sound.fit.log_evidence
+    accepted = leaking if log_odds > DETECTION_LOG_ODDS else sound
     drop = case.drop.reshape(case.blocks, -1)
     return Analysis(
         drop,
-        (leaking if log_odds > 0 else sound).by_demand(case.drop).reshape(drop.shape),
+        accepted.by_leak().reshape(drop.shape),
+        accepted.by_demand(case.drop).reshape(drop.shape),
         leak,
         leak.widen(case.drop, leaking.fit.whitening, _CAUTION),
         leaking.fit.whitening / np.sqrt(_CAUTION),

@@ -7,6 +7,7 @@ size, which `inference` scales to what the readings show.
 
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -101,7 +102,7 @@ def from_readings(
     seen = variance[variance > 1e-12]
     noise_m = np.sqrt(np.median(seen) / n) if len(seen) > 2 else 0.01 / np.sqrt(n)
     periods = [p - p.mean(axis=0) for p in (comparison.suspect, comparison.reference)]
-    cycle = np.linalg.qr(np.concatenate(periods) / np.sqrt(2 * times), "r")[:, None] * every
+    cycle = np.linalg.qr(np.concatenate(periods) / np.sqrt(2 * times)).R[:, None] * every
     offset_m = 0.003 if comparison.has_reference else 0.05
     return [
         Source("floor", passing(_FLOOR_M * one_each), 0.01, False),
@@ -205,7 +206,10 @@ def _other_models(
     gauges: Gauges, leak: Changes, diameter_m: Floats, demand: Floats, state: BatchSolver
 ) -> Floats:
     """[3, draw, gauge]: the error without a leak, the error of the drop, and the drop."""
-    other = {"diameter_m": diameter_m, "demand_m3s": demand * state.snapshot.demand_m3s}
+    other: dict[str, Any] = {
+        "diameter_m": diameter_m,
+        "demand_m3s": demand * state.snapshot.demand_m3s,
+    }
     sound, other_sound = gauges.solve(state, Changes()), gauges.solve(state, Changes(**other))
     drop = sound - gauges.solve(state, leak)
     other_drop = other_sound - gauges.solve(state, replace(leak, **other))

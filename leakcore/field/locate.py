@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from leakcore.arrays import Floats
+from leakcore.arrays import Bools, Floats
 from leakcore.errors import LeakcoreError, choose
 from leakcore.field.advice import information_bits
-from leakcore.field.analysis import Analysis, analyse
+from leakcore.field.analysis import DETECTION_LOG_ODDS, Analysis, analyse
 from leakcore.field.budget import DRAWS
 from leakcore.field.comparison import Comparison, compare
 from leakcore.field.loggers import LINK, Columns
@@ -23,8 +23,8 @@ from leakcore.network.graph import pipe_length_m
 from leakcore.network.model import Network
 from leakcore.progress import Progress, part, silent
 
-DETECTION_ODDS = 10
 _MOST_SHIFTED = 2
+_AS_NAMED = Columns()
 
 
 def locate_leak(
@@ -32,7 +32,7 @@ def locate_leak(
     readings: Readings,
     reference: Readings | None = None,
     method: str = "likelihood",
-    columns: Columns = Columns(),
+    columns: Columns = _AS_NAMED,
     seed: int = 0,
     progress: Progress = silent,
 ) -> LeakSearch:
@@ -89,7 +89,7 @@ def conclude(
     loggers, n = comparison.gauges.junctions, network.n_junctions
     chance = junction_probability(method, analysis, len(loggers), np.random.default_rng([seed, 1]))
     in_area, size = search_area(chance), analysis.junction_size_m3s()
-    detected = analysis.log_odds > np.log(DETECTION_ODDS)
+    detected = analysis.log_odds > DETECTION_LOG_ODDS
     junctions = pd.DataFrame(
         {
             "junction": network.junction_ids,
@@ -100,8 +100,7 @@ def conclude(
     )
     bits = information_bits(network, chance, size, analysis.commonest_state, loggers)
     signatures = analysis.leak.signatures
-    explained = (detected * size * signatures.T)[:, chance.argmax()].reshape(analysis.drop.shape)
-    parts = np.array([analysis.drop, explained, analysis.by_demand]).mean(axis=1)
+    parts = np.array([analysis.drop, analysis.by_leak, analysis.by_demand]).mean(axis=1)
     visibility = np.median(np.linalg.norm(signatures @ analysis.whitening.T, axis=1))
     low, middle, high = _size_quantiles(analysis)
     return LeakSearch(
@@ -138,7 +137,7 @@ def _ranked(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 
-def _pipes(network: Network, analysis: Analysis, chance: Floats, in_area: Floats) -> pd.DataFrame:
+def _pipes(network: Network, analysis: Analysis, chance: Floats, in_area: Bools) -> pd.DataFrame:
     """Each junction's probability, shared among its pipes as the likelihood shares it."""
     places = analysis.leak.places
     at_point = analysis.posterior.probability + 1e-200

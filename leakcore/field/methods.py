@@ -62,7 +62,7 @@ def _projection(simulator: _Simulator, loggers: int) -> _Score:
 def _bayes(simulator: _Simulator, loggers: int) -> _Score:
     """Soldevila's classifier on the period's mean drops, trained on simulated leaks."""
     shapes = simulator.shapes.mean(axis=1)
-    errors = np.linalg.qr(simulator.errors.mean(axis=1), "r")
+    errors = np.linalg.qr(simulator.errors.mean(axis=1)).R
     examples = [simulator.draw(shapes, errors) for _ in range(max(96, 8 * shapes.shape[1]))]
     trained = GaussianBayes(np.array(examples).T)
     return lambda drops: trained.scores(drops.mean(axis=1, keepdims=True))

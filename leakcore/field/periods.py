@@ -72,7 +72,7 @@ def period(readings: Readings, ends: Sequence[str], what: str) -> Readings:
 
 def common_step_s(series: list[Series]) -> int:
     """The loggers' usual interval, from 5 minutes to an hour. Faster readings are averaged."""
-    steps = [np.median(np.diff(s.time_s)) for s in series if len(s.time_s) > 1]
+    steps = [float(np.median(np.diff(s.time_s))) for s in series if len(s.time_s) > 1]
     return int(_STEPS_S[np.abs(np.log(_STEPS_S / np.median(steps or [3600]))).argmin()])
 
 

@@ -31,7 +31,8 @@ def html_report(
     against = "a reference period" if search.has_reference else "the model"
     parts = [
         f"<h1>Leak search in {escape(network.name)}</h1><p><b>{escape(search.verdict(units))}</b>",
-        f"<p>Data: {escape(search.source)}, compared with {against}. Method: {METHODS[search.method]}.",
+        f"<p>Data: {escape(search.source)}, compared with {against}.",
+        f"Method: {METHODS[search.method]}.",
         *(f"<p>⚠ {escape(warning)}" for warning in search.warnings),
         _svg(content, network.xy),
         legend_html(content, units),

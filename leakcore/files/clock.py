@@ -38,7 +38,7 @@ def _skipped_hours(wall_s: Floats) -> Floats:
     if len(times) < 4:
         return ahead
     steps = np.diff(times)
-    usual = np.median(steps)
+    usual = float(np.median(steps))
     after = times[1:][np.abs(steps - HOUR_S - usual) < min(usual, HOUR_S) / 2]
     for resumed in after[_is_change_night(after) & (after % HOUR_S < usual)]:
         ahead += HOUR_S * (wall_s >= resumed)

@@ -1,6 +1,7 @@
 """What a column's name says: its unit, whether it is pressure or head, and whose it is."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -72,6 +73,7 @@ class Label:
 
 def parse_label(text: str) -> Label:
     """'Pressure n54 (bar)' is the logger n54, in bar."""
+    text = unicodedata.normalize("NFKC", text)
     quantity, rest = _take(_QUANTITIES, text)
     unit, rest = _take(_SPELLINGS, rest, tail_only=True)
     if quantity and not unit:

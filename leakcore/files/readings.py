@@ -101,7 +101,7 @@ def read_readings(
     if doubled:
         notes.append(f"{doubled:,} readings repeat a time; each time keeps the mean of its values.")
     notes += [f"The clock changes on {_date(day * DAY_S)}; time runs on." for day in changes]
-    first_day = _date(origin) if stamps.kind == "date" else None
+    first_day = _date(float(origin)) if stamps.kind == "date" else None
     return Readings(
         table.name,
         _with_title(channels, table.title),
@@ -209,7 +209,9 @@ def _logger_column(table: Table, others: list[int], time_columns: list[int]) -> 
     if not found:
         return None
     best = min(found)[1]
-    return best if sample[best].nunique() > 1 or len(others) <= 3 else None
+    bare = [(label, parse_label(label)) for label in table.header]  # of a lone logger's values
+    lone = any(_VALUE.search(text) or (said.quantity and said.name == text) for text, said in bare)
+    return best if sample[best].nunique() > 1 or lone else None
 
 
 def _value_columns(table: Table, columns: list[int]) -> list[int]:

@@ -86,7 +86,7 @@ def read_table(source: Source, name: str = "", sheet: str | None = None) -> Tabl
     left out, and a row of units joins the header, as in "Cost (€/m)".
     """
     if not isinstance(source, bytes):
-        source, name = read_bytes(source), name or Path(source).name
+        name, source = name or Path(source).name, read_bytes(source)
     name = name or "the file"
     grid, separator, notes = read_grid(source, name, sheet)
     if grid.empty:

@@ -52,7 +52,7 @@ def decode(data: bytes, name: str = "the file") -> tuple[str, tuple[str, ...]]:
         encoding = _code_page(data)
         text = data.decode(encoding, "replace")
         notes = (
-            f"{name} is not Unicode and was read as {encoding.replace('cp12', 'Windows-12')}. "
+            f"{name} is not valid UTF-8; it was read as {encoding.replace('cp12', 'Windows-12')}. "
             "If names look wrong, save it as UTF-8.",
         )
     text = text.replace("\ufeff", "").rstrip("\0\x1a")  # padding, and the end mark of DOS
@@ -81,6 +81,9 @@ def _unicode_form(data: bytes) -> str:
 def _code_page(data: bytes) -> str:
     """Western text has lone accented letters; other scripts have whole words of high bytes."""
     lines = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE]
+    unicode = lines.decode(errors="ignore")
+    if len(unicode.encode()) - len(unicode) >= 2 * (len(lines) - len(unicode.encode())):
+        return "utf-8"  # with a few stray bytes
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", lines)]
     if sum(run for run in runs if run >= 4) < sum(runs) / 2:
         return "cp1252"

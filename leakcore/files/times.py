@@ -65,7 +65,7 @@ def _from_numbers(numbers: Floats, label: str, unit: str | None) -> Stamps:
         if low / per_second > 6e8 and high / per_second < 4.2e9:  # Unix time, 1989 to 2103
             return Stamps(numbers / per_second, zone, "date")
     steps = np.diff(np.unique(numbers[np.isfinite(numbers)]))
-    if unit in ("", "d") and low > 32000 and high < 74000 and steps.min(initial=1) < 0.9:
+    if unit in ("", "d") and low > 32000 and high < 74000 and (numbers % 1 > 0).any():
         return Stamps(np.round((numbers - _EXCEL_DAYS) * DAY_S), zone, "date")
     if unit:
         slow = unit in ("h", "d") and steps.min(initial=1) * TIME_UNITS[unit] > 30

@@ -20,9 +20,7 @@ from leakcore.ui.jobs import wait_for
 FILE_TYPES = ("csv", "tsv", "txt", "xlsx")
 _AUTO = {"auto": "From the file"}
 _DATES = {"day": "Day first (31/01)", "month": "Month first (01/31)"}
-_LOOK_FOR = (
-    "A leak lowers the loggers near it, day and night. Flat lines and lone spikes are faults."
-)
+_LOOK_FOR = "A leak lowers the loggers near it, day and night. Flat lines and spikes are faults."
 
 
 def read_files(network: Network, uploads: list[Upload]) -> tuple[list[Readings], Columns]:
@@ -44,16 +42,13 @@ def read_files(network: Network, uploads: list[Upload]) -> tuple[list[Readings],
     for file in reversed(files):
         suggested = targets_of(network, file, Columns())
         for channel in file.channels:
-            low, high = channel.values.min(), channel.values.max()
-            rows[channel.label] = (
-                channel.label, suggested[channel.label], channel.unit, len(channel.values), low, high
-            )  # fmt: skip
+            label, values = channel.label, channel.values
+            extent = (len(values), values.min(), values.max())
+            rows[label] = (label, suggested[label], channel.unit, *extent)
     titles = ["Column", "Junction", "Unit", "Readings", "Lowest", "Highest"]
     table = pd.DataFrame(rows.values(), columns=titles)
     unmatched = int((table["Junction"] == "").sum())
-    summary = (
-        f"Loggers and their junctions: {len(table) - unmatched} of {len(table)} matched by name"
-    )
+    summary = f"Loggers and junctions: {len(table) - unmatched} of {len(table)} matched by name"
     with st.expander(summary, expanded=bool(unmatched)):
         st.caption(
             f"Type a junction's ID, `{INFLOW}` for the flow from the reservoirs, or `link:` and an "

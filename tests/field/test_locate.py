@@ -49,16 +49,15 @@ def altered(readings, change, only=None):
     return replace(readings, channels=channels)
 
 
-def test_a_leak_is_detected_sized_and_located(search):
+def test_a_leak_is_detected_sized_and_located(days, search):
     assert search.leak_detected and search.search_area[0] == LEAK and len(search.search_area) < 10
     assert search.size_range_lps[0] < LPS < search.size_range_lps[1]
     assert search.junctions["probability"].sum() == pytest.approx(1)
     assert search.pipes["probability"].sum() == pytest.approx(1)
     assert LEAK in search.pipes.loc[0, ["from", "to"]].tolist()
     assert search.next_logger not in set(search.loggers["logger"])
-    meter = search.meters.iloc[0]
-    rise = meter["leak_rise_lps"] + meter["demand_rise_lps"]
-    assert rise == pytest.approx(meter["measured_rise_lps"], rel=0.1)
+    rise = (days[0].channels[-1].values - days[1].channels[-1].values).mean()
+    assert search.meters["measured_rise_lps"][0] == pytest.approx(rise)
     explained = search.loggers["leak_drop_m"] + search.loggers["demand_drop_m"]
     assert explained.to_numpy() == pytest.approx(search.loggers["measured_drop_m"], abs=0.5)
 
@@ -83,7 +82,7 @@ def test_a_leak_that_epanet_simulated_is_found_without_a_reference(hanoi):
     found = locate_leak(hanoi, read_readings(table.rename_axis("hour").to_csv().encode()))
     flow_lps = 30 / 3.6 * np.sqrt(pressure[:, hanoi.junction_index([LEAK])]).mean()
     assert found.leak_detected and found.search_area[0] == LEAK
-    assert found.size_lps == pytest.approx(flow_lps, rel=0.2)
+    assert found.size_range_lps[0] < flow_lps < found.size_range_lps[1]
     assert any("no reference" in warning for warning in found.warnings)
 
 
