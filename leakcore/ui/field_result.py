@@ -68,7 +68,7 @@ def show_search(
     st.subheader("Measured against explained", anchor=False)
     ui.show_chart(
         drop_chart(search, units),
-        "Each diamond should sit on its dash. One far off points to a faulty logger; many, to a "
+        "Each diamond should sit near its dash. One far off points to a faulty logger; many, to a "
         "second leak or a valve that the model has wrong.",
     )
     if len(search.meters):
@@ -80,5 +80,7 @@ def _ranking(frame: pd.DataFrame) -> None:
     number = st.column_config.NumberColumn
     formats = {str(name): number(format="%.1f") for name in shown.select_dtypes("float")}
     formats |= dict.fromkeys(("Latitude", "Longitude"), number(format="%.6f"))
-    formats["Probability"] = st.column_config.ProgressColumn(format="percent", max_value=1)
+    formats["Probability"] = st.column_config.ProgressColumn(
+        format="percent", max_value=1, width=110
+    )
     st.dataframe(shown, hide_index=True, column_config=formats)

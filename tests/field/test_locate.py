@@ -59,7 +59,7 @@ def test_a_leak_is_detected_sized_and_located(days, search):
     rise = (days[0].channels[-1].values - days[1].channels[-1].values).mean()
     assert search.meters["measured_rise_lps"][0] == pytest.approx(rise)
     explained = search.loggers["leak_drop_m"] + search.loggers["demand_drop_m"]
-    assert explained.to_numpy() == pytest.approx(search.loggers["measured_drop_m"], abs=0.5)
+    assert explained.to_numpy() == pytest.approx(search.loggers["measured_drop_m"], rel=0.15)
 
 
 @pytest.mark.parametrize("method", METHODS)
