@@ -94,7 +94,7 @@ def _parse(data: bytes, name: str) -> dict[str, Any]:
         raise LeakcoreError(f"{name} is not JSON, or is cut short ({error}). {remedy}") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise LeakcoreError(f"{name} is not a Leakcore study. {remedy}")
-    if content.get("version") != VERSION:
+    if str(content.get("version")) != str(VERSION):
         raise LeakcoreError(
             f"{name} has format version {str(content.get('version'))[:20]}, and this Leakcore "
             f"reads version {VERSION}. Update Leakcore."
