@@ -68,7 +68,7 @@ def _leaks(network: Network, most_lps: float, columns: Columns, aim: float | Non
         yield Row(
             f"{method}: within {NEAR_M} m, at 3 L/s and above (all sizes)",
             f"{judged:.0%}" if judged else "",
-            f"{large['near'].mean():.0%} of {len(large)} ({cases['near'].mean():.0%})",
+            f"{large['near'].mean():.1%} of {len(large)} ({cases['near'].mean():.0%})",
             large["near"].mean() >= judged if judged else None,
         )
         held, area_m = cases["inside"].mean(), cases["area_m"].median()
