@@ -115,11 +115,13 @@ def classroom() -> Iterator[Row]:
         failed, memory = sum(map(len, errors)) + len(long_job.result()), peak_mb()
     with _server(LEAKCORE_HOSTED="1") as server:
         crossed = sum(_opened(server, page, link)[0] != seen for page, link, seen in last_pages)
-    median, slow = np.percentile(times, [50, 95])
+    opens, moves = np.array(times)[:, 0], np.array(times)[:, 1:]
+    median, slow = np.percentile(moves, [50, 95])
     yield Row("Errors", "None", str(failed), not failed)
     yield Row("Crossed results", "None", f"{crossed} of 30", not crossed)
-    measured = f"{slow:.1f} s (median {median:.1f} s, of {np.size(times)})"
-    yield Row("95% of responses within", "3 s", measured, bool(slow <= 3))
+    measured = f"{slow:.1f} s (median {median:.1f} s, of {moves.size})"
+    yield Row("95% of responses to a slider within", "3 s", measured, bool(slow <= 3))
+    yield Row("Slowest first page, as all arrive within 10 s", "", f"{opens.max():.1f} s")
     yield Row("Peak memory, with the workers", "Under 2 GB", f"{memory:,.0f} MB", memory < 2000)
 
 

@@ -140,12 +140,14 @@ class Pool:
 
     def _take(self, slot: int) -> _Job | None:
         """Wait for this slot's next job. Lower slots go first, since their caches are warmer."""
+        first_for_long = int(hosted() and len(self._running) > 1)  # a class keeps the warm one
         with self._changed:
             while not self._closed:
                 busy = [job for job in self._running if job]
                 long_allowed = sum(job.long for job in busy) < max(len(self._running) - 1, 1)
+                long_allowed &= slot >= first_for_long
                 job = next((job for job in self._waiting if long_allowed or not job.long), None)
-                if job and all(self._running[:slot]):
+                if job and all(self._running[first_for_long * job.long : slot]):
                     overdue = time.monotonic() - job.queued > _PATIENCE_S * slot
                     if overdue or all(other.long for other in busy):
                         self._waiting.remove(job)

@@ -25,6 +25,10 @@ def until(gate, log, progress):
     return [os.getpid()]
 
 
+def process(number):
+    return os.getpid()
+
+
 def deaf(log):
     Path(log).touch()
     time.sleep(60)

@@ -98,3 +98,12 @@ def test_a_crash_or_a_job_that_will_not_stop_costs_that_job_only(pool, jobs, tmp
     stuck.cancel()
     assert stuck.wait(30)
     assert pool.submit(partial(jobs.echo, 8)).result() == 8
+
+
+def test_on_a_hosted_server_long_jobs_leave_the_warm_worker_alone(jobs, monkeypatch):
+    monkeypatch.setenv("LEAKCORE_HOSTED", "1")
+    hosted = Pool(workers=2, queue=2)
+    first = hosted.submit(partial(jobs.process, 1)).result()
+    assert hosted.submit(partial(jobs.process, 2), long=True).result() != first
+    assert hosted.submit(partial(jobs.process, 3)).result() == first
+    hosted.close()
