@@ -16,10 +16,13 @@ from leakcore.network.samples import SAMPLES
 from leakcore.optimize.sos import Stopping
 from leakcore.parallel import use_cores
 from leakcore.transient.design import design_excitation
-from leakcore.transient.inputs import Excitation, PipeLeak
+from leakcore.transient.grid import Grid
+from leakcore.transient.inputs import LIN_PHYSICS, Excitation, PipeLeak
 from leakcore.transient.inversion import Inversion, LeakSearch, invert_trace
+from leakcore.transient.run import Run, drive_of
 from leakcore.transient.scenarios import LIN_SCENARIOS, suggest_scenario
 from leakcore.transient.surge import simulate_surge
+from leakcore.transient.system import build_system
 from leakcore.transient.trace import simulate_trace
 
 _TRACES = ROOT / "tests" / "transient" / "data"
@@ -65,17 +68,24 @@ def solver_speed() -> Iterator[Row]:
     """The wave solver against RTHYM-MOC.
 
     Network B with Lin's pulse at N8, 30 s at 0.005 s and 1000 m/s, so 1,820 reaches in both, with
-    steady friction, on one core; best of 10. Ours is the whole of `simulate_surge`, with every
-    junction's trace, the envelope and the frames of the wave. The peer's is its `run` alone.
+    steady friction, on one core; best of 30. The peer's time is its `run` alone. Ours is given
+    twice: the solver (grid, steady state and every junction's trace), and all of `simulate_surge`,
+    which adds a hundred frames of the wave, the search for vapour inside pipes, and the tables.
     """
     network, test = load_network("lin-b"), _TWO.excitation
-    peers = iter([_rthym(network, test) for _ in range(10)])
-    theirs, their_s = timed(lambda: next(peers).run(30, 0.005, k_bru=0), 10)
-    ours, our_s = timed(lambda: simulate_surge(network, test, 30, 0.005), 10)
-    measured = (
-        f"{their_s / our_s:.1f} times ({our_s * 1000:.1f} ms against {their_s * 1000:.0f} ms)"
-    )
-    yield Row("Network B, 30 s", "8 times RTHYM-MOC", measured, their_s / our_s >= 8)
+    system, junctions = build_system(network, LIN_PHYSICS), np.arange(network.n_junctions)
+
+    def solve() -> Run:
+        grid = Grid(system, 0.005)
+        return Run(grid, drive_of(grid, test, 30), [], junctions).advance()
+
+    peers = iter([_rthym(network, test) for _ in range(30)])
+    theirs, their_s = timed(lambda: next(peers).run(30, 0.005, k_bru=0), 30)
+    ours, whole_s = timed(lambda: simulate_surge(network, test, 30, 0.005), 30)
+    for what, our_s in ("The solver", timed(solve, 30)[1]), ("All of `simulate_surge`", whole_s):
+        times = f"{our_s * 1000:.1f} ms against {their_s * 1000:.0f} ms"
+        ratio = their_s / our_s
+        yield Row(what, "8 times RTHYM-MOC", f"{ratio:.1f} times ({times})", ratio >= 8)
     head = ours.traces["N8"].to_numpy()
     apart = np.interp(theirs["time"], ours.time_s, head) - theirs["node_head"]["N8"] * 0.3048
     yield Row("Difference from RTHYM-MOC at N8", "", f"{np.sqrt(np.mean(apart**2)):.3f} m RMS")

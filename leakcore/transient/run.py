@@ -82,7 +82,7 @@ class Run:
             until,
         )
         self.done = until
-        if not np.abs(self.nodes["head"]).max() < 1e7:
+        if until == self.steps and not np.abs(self.nodes["head"]).max() < 1e7:
             raise self._unstable()
         return self
 

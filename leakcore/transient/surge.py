@@ -129,16 +129,16 @@ def _follow(run: Run, pieces: int, progress: Progress) -> tuple[Wave, tuple[int,
     every = -(-len(link) // _FRAME_POINTS)
     shown, rest, boiled = slice(every // 2, None, every), run.profile(), None
     stops = np.unique(np.linspace(0, run.steps, pieces + 1).round().astype(int))
-    frames = []
-    for step in stops.tolist():
+    frames = np.empty((len(stops), len(rest[shown])))
+    for frame, step in enumerate(stops.tolist()):
         head = run.advance(step).profile()
-        frames.append(head[shown] - rest[shown])
+        frames[frame] = head[shown]
         if boiled is None and head[point := (head - boiling_head).argmin()] < boiling_head[point]:
             distance = share[point] * system.length_m[row[point]]
             boiled = step, f"{distance:,.0f} m along pipe {system.pipe_id(row[point])}"
         progress(step / run.steps, "Following the waves")
     kept = slice(None, None, pieces // _FRAMES)
-    change = np.array(frames[kept], dtype=np.float32)
+    change = (frames[kept] - rest[shown]).astype(np.float32)
     return Wave(stops[kept] * run.grid.dt_s, link[shown], share[shown], change), boiled
 
 
