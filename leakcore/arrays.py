@@ -24,11 +24,15 @@ def kernel(function: _F) -> _F:
 
 
 def exact_kernel(function: _F) -> _F:
-    """A `kernel` whose arithmetic is done in the order written."""
-    return _compile(function, fastmath=False)
+    """A `kernel` whose arithmetic is done in the order written, and which creates no arrays.
+
+    Having no references to count halves its compile time, which every cold start pays.
+    """
+    return _compile(function, fastmath=False, _nrt=False)
 
 
 def _compile(function: _F, **options: Any) -> _F:
     import numba
 
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    shared = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(_F, numba.njit(**shared, **options)(function))
