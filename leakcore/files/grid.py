@@ -33,6 +33,7 @@ def read_grid(data: bytes, name: str, sheet: str | None) -> tuple[pd.DataFrame, 
         text, guessed = decode(data, name)
         notes = list(guessed)
         grid, separator = _delimited(text, name)
+        del text  # as large as the file
     grid = pd.DataFrame({column: grid[column].str.strip() for column in grid})
     grid.index += 1
     filled = (grid != "").astype(bool)
@@ -49,7 +50,7 @@ def _delimited(text: str, name: str) -> tuple[pd.DataFrame, str]:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _separator(text[:200_000].split("\n")[:300])
-    content = text.encode()
+    content = b"\n" + text.encode()  # the empty row stops pandas from counting the columns
     if separator == _SPACES:
         widths = Counter(len(line.split()) for line in io.BytesIO(content))
     else:
@@ -59,7 +60,7 @@ def _delimited(text: str, name: str) -> tuple[pd.DataFrame, str]:
     _check_cells(width * widths.total(), name)
     try:
         chunks = pd.read_csv(
-            io.BytesIO(b"\n" + content),  # the empty row stops pandas from counting the columns
+            io.BytesIO(content),
             sep=separator,
             header=None,
             names=range(width),
