@@ -34,5 +34,5 @@ def exact_kernel(function: _F) -> _F:
 def _compile(function: _F, **options: Any) -> _F:
     import numba
 
-    shared = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(_F, numba.njit(**shared, **options)(function))
+    options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(_F, numba.njit(**options)(function))

@@ -119,7 +119,8 @@ with ui.page("Placement", INTRO) as page:
 
     st.subheader("Defend a budget", anchor=False)
     st.markdown(
-        "Search all layouts at once for the least error at each number of sensors, or at each cost where sites differ in price."
+        "Search all layouts at once for the least error at each number of sensors, or at each "
+        "cost where sites differ in price."
     )
     with ui.guard():
         front_section(choices, sensors)

@@ -20,7 +20,7 @@ class Report:
 
 @dataclass(frozen=True)
 class Command:
-    """`main` adds --json, --seed, --jobs, --no-cache and --scheduler to every command that computes.
+    """`main` adds --json, --seed, --jobs, --no-cache and --scheduler to those that compute.
 
     `run` imports the library itself, so that `leakcore --help` starts at once.
     """

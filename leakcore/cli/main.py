@@ -109,6 +109,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status 0 on success, 2 for bad input and 1 for a fault of Leakcore's own."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ID that the terminal cannot spell
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --jobs alone decides the cores
     try:
         settle_folders()
         arguments = _parser().parse_args(argv)

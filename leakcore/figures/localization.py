@@ -23,7 +23,9 @@ def trial_map(network: Network, sensors: Sequence[str], trial: LeakTrial) -> Net
     ranking, area = trial.ranking, None
     if "probability" in ranking:
         shares = on_junctions(network, ranking["junction"], 100 * ranking["probability"].to_numpy())
-        colours = Values(shares, "Probability (%)", scale="heat", limits=(0, np.nanmax(shares)))
+        colours = Values(
+            shares, "Probability (%)", scale="heat", limits=(0, float(np.nanmax(shares)))
+        )
         area = Highlight(
             "90% search area", network.junction_index(ranking["junction"][ranking["in_area"]])
         )

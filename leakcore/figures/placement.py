@@ -70,7 +70,7 @@ def layout_map(
     focus: str | None,
     filtered_out: Sequence[str],
 ) -> NetworkMap:
-    """Sensors, with junctions coloured by their overlaps and `focus` among those that it touches."""
+    """Sensors, each junction's overlaps, and the leaks that overlap with `focus`."""
     markers, overlaps, halo = [sensor_markers(network, sensors)], None, None
     if filtered_out:
         dropped = network.junction_index(filtered_out)

@@ -66,7 +66,7 @@ def signature_chart(
         level = np.searchsorted(np.sort(centre[:, 0]), measured[:, 0]) - 0.5
         centre, measured = np.column_stack([centre, rank]), np.column_stack([measured, level])
         titles.append("Leaks, in order")
-    chart = theme.figure(*titles[:2], height=460)
+    chart = theme.figure(titles[0], titles[1], height=460)
 
     def add(points: Floats, **style: object) -> None:
         trace = go.Scatter3d if solid else go.Scatter

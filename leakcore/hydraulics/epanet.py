@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from leakcore.arrays import Floats
+from leakcore.arrays import Bools, Floats
 from leakcore.hydraulics.changes import Changes, Solution
 from leakcore.hydraulics.snapshot import Snapshot, Status, setting_scale
 from leakcore.network.extract import emitter_pressure_m
@@ -92,12 +92,12 @@ def _solve_one(
 ) -> bool:
     """Solve one scenario. `held` remembers the project's values, so that only changes are set."""
 
-    def put(setter: str, what: int, values: Floats, where: Floats) -> None:
-        for index in np.flatnonzero((values != held.get((setter, what), np.nan)) * where):
+    def put(setter: str, what: int, values: Floats, where: Bools) -> None:
+        for index in np.flatnonzero((values != held.get((setter, what), np.nan)) & where):
             project.call(setter, index + 1, what, float(values[index]))
         held[setter, what] = values
 
-    units, everywhere = network.units, np.ones(network.n_junctions)
+    units, everywhere = network.units, np.ones(network.n_junctions, dtype=bool)
     at_leak = np.zeros(network.n_junctions)
     if change.leak_junction is not None:
         at_leak[change.leak_junction[0]] = 1

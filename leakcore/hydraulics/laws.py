@@ -74,8 +74,8 @@ def friction(network: Network) -> Friction:
 def laws(network: Network, snapshot: Snapshot) -> Laws:
     law = np.zeros(network.n_links, dtype=np.uint32)
     terms = np.zeros((network.n_links, 3))
-    curves = [np.empty((0, 2))] * network.n_links
-    for link in np.flatnonzero(~network.is_pipe):
+    curves = [_NO_CURVE] * network.n_links
+    for link in np.flatnonzero(~network.is_pipe).tolist():
         describe = _pump if network.link_kind[link] == LinkKind.PUMP else _valve
         law[link], terms[link], curves[link] = describe(network, snapshot.setting[link], link)
 
@@ -116,7 +116,7 @@ def laws(network: Network, snapshot: Snapshot) -> Laws:
 
 
 _Device = tuple[int, tuple[float, float, float], Floats]
-_NO_CURVE = np.empty((0, 2))
+_NO_CURVE: Floats = np.empty((0, 2))
 
 
 def _pump(network: Network, speed: float, link: int) -> _Device:
@@ -161,7 +161,8 @@ def _outlets(network: Network) -> tuple[Ints, Floats]:
     sharing = np.maximum((network.start < n) * 1 + (network.end < n), 1)
     for column, exponent in enumerate((0.5, 1.5)):
         shares = np.tile(network.background_leak[:, column] / sharing, 2)
-        groups.append((np.bincount(ends, shares, network.n_nodes)[:n], 0.0, exponent, NO_BACKFLOW))
+        at_nodes = np.bincount(ends, shares, network.n_nodes).astype(float)
+        groups.append((at_nodes[:n], 0.0, exponent, NO_BACKFLOW))
     if driven := network.pressure_demand:
         share = np.full(n, (driven.required_m - driven.minimum_m) ** -driven.exponent)
         groups.append((share, driven.minimum_m, driven.exponent, DEMAND))

@@ -40,7 +40,7 @@ class Leaks:
             raise LeakcoreError("Give leak sizes as flows or as emitter coefficients, not both.")
         if not 1 <= self.hours <= MOST_HOURS or self.hours != int(self.hours):
             raise LeakcoreError(
-                f"A horizon of {self.hours} hours is not possible. Use 1 to {MOST_HOURS} whole hours."
+                f"A horizon of {self.hours} hours is not possible. Use 1 to {MOST_HOURS}, whole."
             )
         object.__setattr__(self, "hours", int(self.hours))
 

@@ -66,7 +66,7 @@ def leak_library(
     observed: Ints | None = None,
     progress: Progress = silent,
 ) -> LeakLibrary:
-    """Build the library, or fetch it from the cache. Junctions are positions; the default is all."""
+    """Build the library, or fetch it from the cache. Junctions are positions; all by default."""
     leaks = leaks.suited_to(network)
     rows, columns = (
         np.arange(network.n_junctions) if given is None else np.asarray(given, dtype=np.int64)

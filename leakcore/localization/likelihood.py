@@ -3,8 +3,9 @@
     P(j | r)  ~  integral over q of  product over hours t of  N(r_t ; drop_t(j, q), C_t)
 
 The integral is a sum over the library's sizes. If a leak may have any size between them,
-drop_t(j, q) is taken as linear there, and each stretch integrates in closed form. C_t is the covariance that logger noise and uncertain demand
-cause; dividing by its root (whitening) discounts whatever moves all loggers together.
+drop_t(j, q) is taken as linear there, and each stretch integrates in closed form.
+C_t is the covariance that logger noise and uncertain demand cause; dividing by its root (whitening)
+discounts whatever moves all loggers together.
 """
 
 import numpy as np

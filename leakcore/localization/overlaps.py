@@ -81,7 +81,7 @@ def _count(
                     for j in range(i):
                         off, touch = centre[0, j] - own, radius[j] + own_radius
                         found = np.int32(found + (gap[j] + off * off <= touch * touch))
-                    count += found
+                    count += int(found)
                     if count >= limit:
                         break
             if count < limit:

@@ -33,7 +33,7 @@ class Trials:
 def true_drops(
     setup: Setup, changes: Changes, hour: Ints, stream: Stream, progress: Progress = silent
 ) -> tuple[Floats, Floats]:
-    """Drops [scenario, sensor] and rises of inflow, each at its hour and with demands of its own."""
+    """Drops [scenario, sensor] and rises of inflow, each at its hour, with its own demands."""
     check_job(
         "simulating uncertain demands",
         memory_mb=len(hour) * len(setup.library.observed) * 4 / 1e6,
@@ -76,7 +76,7 @@ def _piece(
 def measure(
     setup: Setup, drop_m: Floats, inflow_m3s: Floats, hour: Ints, stream: Stream
 ) -> tuple[Floats, Floats]:
-    """True drops [scenario, sensor] and rises of inflow, as the loggers and the meter report them."""
+    """True drops [scenario, sensor] and rises of inflow, as loggers and meter report them."""
     rng = setup.rng(stream, 2)
     read = np.empty(drop_m.shape, dtype=np.float32)
     for first in range(0, len(hour), 4096):

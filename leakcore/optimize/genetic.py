@@ -24,7 +24,7 @@ class _Genome(list[int]):
 
 
 def genetic(search: SubsetSearch, budget: int) -> None:
-    """Spend at most `budget` evaluations. Each restart is a random population plus the best so far."""
+    """At most `budget` evaluations. A restart is a random population plus the best so far."""
     size = int(np.clip(np.sqrt(budget), 8, 100))
     generations = max(budget // (size * RESTARTS), 2)
     toolbox = base.Toolbox()

@@ -137,7 +137,7 @@ class SubsetSearch:
         keys[0, np.isin(self.free, self.best)] = -1
         return np.argpartition(keys, self.wanted - 1, axis=1)[:, : self.wanted]
 
-    def distinct(self, choices: Ints) -> Ints:
+    def distinct(self, choices: Ints | Floats) -> Ints:
         """`choices`, with a repeat within a row moved on to the next unused position."""
         rows = choices.astype(np.int64).tolist()
         for row in rows:
@@ -202,31 +202,41 @@ def greedy(search: SubsetSearch, budget: int = 0) -> None:
     Where all pairs would take too long, the first pair comes from evenly spaced items, and each
     of the two is then exchanged for the best of all.
     """
-    subset = search.fixed
-    if not subset and search.size > 1:
-        subset = _opening(search)
-    while len(search.fixed) <= len(subset) < search.size:
+    if search.fixed or search.size == 1:
+        _grow(search, search.fixed)
+    elif pair := _opening(search):
+        _grow(search, pair)
+
+
+def _grow(search: SubsetSearch, subset: Subset) -> None:
+    while len(subset) < search.size:
         search.progress(len(subset) / search.size, "Adding sensors one by one")
         subset, value = search.extended(subset)
         if value == np.inf:
             return
 
 
+def _pairs_seconds(search: SubsetSearch, among: Ints) -> float:
+    return exhaustive_seconds(search.scorer.sweep_seconds(2, len(among)), len(among), 2)
+
+
 def _opening(search: SubsetSearch) -> Subset:
     among = search.free
-    while len(among) > 12 and (
-        exhaustive_seconds(search.scorer.sweep_seconds(2, len(among)), len(among), 2) > _OPENING_S
-    ):
+    while len(among) > 12 and _pairs_seconds(search, among) > _OPENING_S:
         among = among[::2]
     pair = _enumerate(search, among, 2, lambda _, words: search.progress(0, words))
-    for _ in range(2 if len(among) < len(search.free) else 0):
-        pair, _ = search.extended(pair[1:]) if pair else (pair, 0.0)
+    for _ in range(2 if pair and len(among) < len(search.free) else 0):
+        pair, _ = search.extended(pair[1:])
     return pair
 
 
 def swaps(search: SubsetSearch, budget: int = 0) -> None:
     """Greedy, then exchange each item for the best other one, until none gains."""
-    greedy(search)
+    if search.scorer.fewest == 1 and _pairs_seconds(search, search.free) > _OPENING_S / 4:
+        # The best first pair is not worth its time, since the swaps will mend a poor one.
+        _grow(search, search.fixed)
+    else:
+        greedy(search)
     queue = [item for item in search.best if item not in search.fixed]
     unchanged = 0
     for turn in range(3 * len(queue)):

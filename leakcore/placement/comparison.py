@@ -106,7 +106,7 @@ def compare_optimizers(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Comparison:
-    """`optimizer`, `seed`, `evaluations` and `objective` at each gain, on one and the same problem."""
+    """`optimizer`, `seed`, `evaluations` and `objective` at each gain, on one problem."""
     request = Request(network, count, criterion, leaks)
     runs = []
     for optimizer in optimizers:

@@ -66,7 +66,7 @@ class ExpectedLossCriterion(Criterion):
         shared, own = shared_error(setup, progress), own_variance(setup)
         drops, covariances, readings = [], [], []
         for hours in _alike_hours(library.drop_m[:, middle]):
-            mean = sum(library.drop_m[hour, sizes] for hour in hours) / np.float32(len(hours))
+            mean = np.asarray(sum(library.drop_m[hour, sizes] for hour in hours)) / len(hours)
             drop = channels(setup, mean, library.inflow_m3s[hours, sizes].mean(axis=0))
             drop = drop.reshape(len(place), -1)
             draws = shared[hours].reshape(-1, drop.shape[1]).astype(float) / len(hours)
@@ -143,7 +143,7 @@ class ExpectedLossCriterion(Criterion):
             last = trials
             if len(options) > _FINALISTS:
                 last = min(done + max(trials * _FINALISTS // len(options), 150), trials)
-            costly = (last - done) * len(self._loss) * len(options) > 5e7
+            costly = (last - done) * len(self._loss) * len(options) > 5e8  # some 0.15 s
             pieces = np.array_split(np.arange(done, last), 4 if costly else 1)
             total += sum(parallel_map(partial(self._losses, options, y, known, new), pieces))
             ahead = np.argsort(total, kind="stable")[: max(len(options) // 3, _FINALISTS)]
@@ -155,7 +155,7 @@ class ExpectedLossCriterion(Criterion):
         self, options: Ints, y: Floats, known: tuple[Floats, ...], new: list[Floats], trials: Ints
     ) -> Floats:
         """The summed loss of a run of trials, for each option."""
-        (w, scale, offset), (link, spread, *tables) = known, new
+        (w, scale, offset), (link, spread, new_w, new_scale, new_offset) = known, new
         total, rows = np.zeros(len(options)), np.empty((2, len(options)), dtype=np.float32)
         hopeless = _HOPELESS if self.shape.leaks > 100 else 3 * _HOPELESS
         step = max(200_000 // len(w), 1)
@@ -165,7 +165,8 @@ class ExpectedLossCriterion(Criterion):
             now = fit * fit * scale + offset
             alive = now >= now.max(axis=1, keepdims=True) - hopeless
             new_y = (self._reading[:, some].take(options, axis=2) - y[:, some] @ link) / spread
-            _sweep(fit, alive, new_y, *tables, self._loss, self._truth[some], rows, total)
+            truth = self._truth[some]
+            _sweep(fit, alive, new_y, new_w, new_scale, new_offset, self._loss, truth, rows, total)
         return total
 
 

@@ -27,7 +27,7 @@ OPTIMIZERS: dict[str, Callable[[SubsetSearch, int], None]] = {
     "adaptive-pso": binary_swarm.adaptive_swarm,
     "multi-pso": binary_swarm.multi_swarm,
 }
-# Times are estimates for one core, from the problem's size alone, so a choice never varies by machine.
+# Times are estimates for one core, from the problem's size alone, so every machine chooses alike.
 _QUICK_S, _PATIENT_S, _LONGEST_EXHAUSTIVE_S = 1.0, 20.0, 3600.0
 
 

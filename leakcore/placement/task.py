@@ -123,7 +123,8 @@ def _check_count(count: int, criterion: str, fewest: int, fixed: int, free: int)
     if count < fewest:
         other = ", or use the likelihood criterion" if count == 1 else ""
         raise LeakcoreError(
-            f"The {criterion} criterion cannot place {count} sensors. Ask for {fewest} or more{other}."
+            f"The {criterion} criterion cannot place {count} sensors. "
+            f"Ask for {fewest} or more{other}."
         )
     if count < fixed:
         raise LeakcoreError(

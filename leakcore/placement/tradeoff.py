@@ -16,7 +16,7 @@ from leakcore.network.model import Network
 from leakcore.optimize.multi_swarm import MultiSwarm
 from leakcore.optimize.nsga2 import NSGA2
 from leakcore.optimize.pareto import non_dominated
-from leakcore.optimize.problem import Problem, Search
+from leakcore.optimize.problem import Objective, Problem, Search
 from leakcore.optimize.subsets import Subset
 from leakcore.optimize.swarm import Swarm
 from leakcore.placement.criterion import Tuning
@@ -70,7 +70,9 @@ def sensor_tradeoff(
     starts = [layouts.encode(layout) for layout, _ in nested_layouts(task, full, most)]
     costs = layouts.values(np.array(starts, dtype=float))[:, 0]
     # The single-objective swarm traces the front by minimising the error under rising cost caps.
-    goals = [partial(layouts.capped, cap) for cap in costs] if kind is Swarm else [layouts.values]
+    goals: list[Objective] = (
+        [partial(layouts.capped, cap) for cap in costs] if kind is Swarm else [layouts.values]
+    )
     for done, goal in enumerate(goals):
         problem = Problem.integers(layouts.highest, goal, constrained=True)
         search: Search = kind(problem, seed + done, _POPULATION, starts)
@@ -138,7 +140,7 @@ def _price_list(network: Network, prices: Mapping[str, float], default: float) -
 
 
 def read_sensor_prices(source: Source, name: str = "prices") -> dict[str, float]:
-    """A table whose first column is the junction and whose second is the price of a logger there."""
+    """A table of two columns: the junction, and the price of a logger there."""
     table = read_table(source, name)
     if len(table.header) < 2:
         raise LeakcoreError(f"{name} has one column. It needs two: the junction, then the price.")

@@ -36,9 +36,9 @@ _PLAIN = {
 LESSONS = {
     "likelihood": Lesson(
         "Leakcore's own method, and its default.",
-        "Ask how probable the readings $r$ would be for a leak of size $q$ at junction $j$, and sum "
-        "over the sizes. The covariance $C_t$ holds the loggers' noise and the way uncertain demand "
-        "moves them together, so a drop that demand could explain counts for little.",
+        "Ask how probable the readings $r$ would be for a leak of size $q$ at junction $j$, and "
+        "sum over the sizes. The covariance $C_t$ holds the loggers' noise and the way uncertain "
+        "demand moves them together, so a drop that demand could explain counts for little.",
         r"P(j \mid r) \propto \int \prod_t \mathcal{N}\big(r_t;\ \Delta p_t(j, q),\ C_t\big)\, dq",
         "Sensors go where the expected distance from the estimate to the leak is least, under the "
         "very noise that you expect.",
@@ -65,7 +65,8 @@ LESSONS = {
         "Casillas, Puig, Garza-Castañón and Rosich (2013), Sensors 13, 14984.",
         "Treat the measured drops $r$ and each junction's simulated drops $s_j$ as arrows. The "
         "leak's size changes their length but hardly their direction, so the smallest angle wins.",
-        r"\hat j = \arg\max_j \frac{1}{T} \sum_t \frac{r_t^\top s_{j,t}}{\lVert r_t \rVert\, \lVert s_{j,t} \rVert}",
+        r"\hat j = \arg\max_j \frac{1}{T} \sum_t "
+        r"\frac{r_t^\top s_{j,t}}{\lVert r_t \rVert\, \lVert s_{j,t} \rVert}",
         "Sensors go where the fewest leaks are misplaced when the leak has another size than the "
         "one simulated. The robust form scores a near miss as less wrong than a far one.",
         papers.rerun_projection,
@@ -79,7 +80,8 @@ LESSONS = {
         "Simulate many leaks at each junction under uncertain size, demand and noise, and fit one "
         "Gaussian to each junction's examples. Bayes' rule then names the junction. k-NN is the "
         "alternative: the five nearest examples vote.",
-        r"P(j \mid r) = \frac{\mathcal{N}(r;\ \mu_j, \Sigma_j)}{\sum_k \mathcal{N}(r;\ \mu_k, \Sigma_k)}",
+        r"P(j \mid r) = \frac{\mathcal{N}(r;\ \mu_j, \Sigma_j)}"
+        r"{\sum_k \mathcal{N}(r;\ \mu_k, \Sigma_k)}",
         "Sensors are features to select. A filter drops junctions that say the same as a more "
         "telling one; a genetic algorithm then minimises the average topological distance (ATD).",
         papers.rerun_classifier,

@@ -158,9 +158,15 @@ def show_space(
     three_d = len(space.sensors) > 3 and ui.toggle(
         "Show in 3-D", "lss_3d", len(space.sensors) == 4, help=explanation
     )
-    look_for = "Each leak is a point, and its outline holds all its sizes. Leaks that lie close together are the ones that noise will confuse. Drag to zoom; double-click to see far outliers."
+    look_for = (
+        "Each leak is a point, and its outline holds all its sizes. Noise will confuse leaks that "
+        "lie close together. Drag to zoom; double-click to see far outliers."
+    )
     if trial:
-        look_for = "The cross is what the loggers measured in the first hour. Noise pushes it away from the true leak, towards its neighbours."
+        look_for = (
+            "The cross is what the loggers measured in the first hour. Noise pushes it away from "
+            "the true leak, towards its neighbours."
+        )
     if len(space.sensors) > 3 + three_d:
         look_for += " This is a projection: leaks may be farther apart than they look."
     with chart:
