@@ -90,16 +90,16 @@ def library_speed() -> Iterator[Row]:
 def agreement() -> Iterator[Row]:
     """Agreement with EPANET.
 
-    Up to 150 junctions leak at the sample's largest size and at five times that, at hours 0, 6 and
-    12; EPANET 2.3 runs at an accuracy of 1e-7. The figure is the worst error of any drop, as a share
-    of the allowance: 1 mm or 0.1% of the drop. Flips are scenarios in which a pump, a valve or a
-    check valve starts or stops passing water.
+    Up to 150 junctions leak at the sample's largest size and at 15 times that, at hours 0, 6 and
+    12; EPANET 2.3 runs at an accuracy of 1e-7. The figure is the worst error of any drop, as a
+    share of the allowance: 1 mm or 0.1% of the drop. Flips are scenarios in which a pump, a valve
+    or a check valve starts or stops passing water; the tests force each kind on small networks.
     """
     for source in (*SAMPLES, public_data("sizing/modena.inp")):
         network = load_network(source)
         leaks = Leaks(hours=13).suited_to(network)
         at = np.tile(np.arange(network.n_junctions)[:: -(-network.n_junctions // 150)], 2)
-        changes = leaks.at(at, np.repeat([1, 5], len(at) // 2) * leaks.sizes[-1])
+        changes = leaks.at(at, np.repeat([1, 15], len(at) // 2) * leaks.sizes[-1])
         worst, flips, slow, devices = 0.0, 0, 0, network.link_kind != 1
         for solver in hourly_solvers(leaks.day_of(network), 13)[::6]:
             ours = solver.solve(changes, flows=True)
@@ -167,7 +167,8 @@ def growth() -> Iterator[Row]:
         for what, side, hours, need in (("junctions", 54, 2, 102), ("hours", 17, 20, 10)):
             slower, larger = in_fresh_process(_grow, job, side, hours)[0]
             factors = slower / seconds, larger / megabytes
-            measured = f"time × {factors[0]:.1f} ({slower:.1f} s), memory × {factors[1]:.1f} ({larger:.0f} MB)"
+            measured = f"time × {factors[0]:.1f} ({slower:.1f} s), "
+            measured += f"memory × {factors[1]:.1f} ({larger:.0f} MB)"
             yield Row(
                 f"The {job}, ten times the {what}",
                 f"× {need} at most",

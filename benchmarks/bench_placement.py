@@ -114,8 +114,8 @@ def methods_over_a_day() -> Iterator[Row]:
 
     Each places its own sensors, and all locate the same unseen leaks: at least 2,000, at every
     junction, of any size in the sample's range (2 to 6 L/s on Modena), with 0.02 m of noise and
-    demands off by up to 10%. Projection has its robust form, with noisy residuals. The figure is how
-    far the likelihood's mean distance lies below the best published method's.
+    demands off by up to 10%. Projection has its robust form, with noisy residuals. The figure is
+    how far the likelihood's mean distance lies below the best published method's.
     """
     yield from _compare("Hanoi", "hanoi", 3, 24, 0)
     yield from _compare("Modena", public_data("sizing/modena.inp"), 5, 24, 0.3)
@@ -192,8 +192,8 @@ def _place_a_day(source: str, count: int) -> float:
 def large_networks() -> Iterator[Row]:
     """Likelihood placement on large networks.
 
-    A new process with no cached library and its kernels compiled; 24 hours, leaks of 2, 4 and 6 L/s,
-    0.02 m of noise and 10% demand uncertainty. Memory is the whole process's peak.
+    A new process with no cached library and its kernels compiled; 24 hours, leaks of 2, 4 and 6
+    L/s, 0.02 m of noise and 10% demand uncertainty. Memory is the whole process's peak.
     """
     _place_a_day("two-loop", 2)
     net6 = str(package_folder("wntr") / "library" / "networks" / "Net6.inp")

@@ -21,7 +21,7 @@ from leakcore.optimize.pareto import hypervolume
 from leakcore.optimize.seeding import seeded
 from leakcore.optimize.swarm import Features, Swarm
 from leakcore.parallel import use_cores
-from leakcore.sizing.brief import Brief
+from leakcore.sizing.brief import SizingBrief
 from leakcore.sizing.descent import merit
 from leakcore.sizing.front import FRONT_OPTIMIZERS, TradeOff, trade_off
 from leakcore.sizing.inp import inp_with_diameters
@@ -39,7 +39,7 @@ def _task(name: str) -> Task:
     prices = default_prices(network)
     if name == "balerma":
         prices = read_prices(public_data("sizing/balerma-prices.csv"))
-    task = read_network(blank.encode(), name), prices, Brief(PRESSURE_M[name])
+    task = read_network(blank.encode(), name), prices, SizingBrief(PRESSURE_M[name])
     size_pipes(*task, solutions=10)  # compiles
     return task
 

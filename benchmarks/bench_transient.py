@@ -8,7 +8,6 @@ import numpy as np
 
 from benchmarks.harness import ROOT, Row, Skipped, in_fresh_process, timed
 from benchmarks.plain_moc import plain_trace
-from leakcore.files.trace import HeadTrace, read_trace
 from leakcore.hydraulics.snapshot import simulate
 from leakcore.network.model import Network
 from leakcore.network.read import load_network
@@ -18,12 +17,13 @@ from leakcore.parallel import use_cores
 from leakcore.transient.design import design_excitation
 from leakcore.transient.grid import Grid
 from leakcore.transient.inputs import LIN_PHYSICS, Excitation, PipeLeak
-from leakcore.transient.inversion import Inversion, LeakSearch, invert_trace
+from leakcore.transient.inversion import Inversion, InversionOptions, invert_trace
 from leakcore.transient.run import Run, drive_of
 from leakcore.transient.scenarios import LIN_SCENARIOS, suggest_scenario
 from leakcore.transient.surge import simulate_surge
 from leakcore.transient.system import build_system
 from leakcore.transient.trace import simulate_trace
+from leakcore.transient.trace_file import HeadTrace, read_trace
 
 _TRACES = ROOT / "tests" / "transient" / "data"
 _ONE, _TWO = LIN_SCENARIOS[1], LIN_SCENARIOS[2]
@@ -237,7 +237,7 @@ def _merged(leaks: Sequence[PipeLeak]) -> list[PipeLeak]:
 
 
 def _seeds(
-    number: int, name: str, search: LeakSearch, seeds: int, target: str = ""
+    number: int, name: str, search: InversionOptions, seeds: int, target: str = ""
 ) -> Iterator[Row]:
     scenario = LIN_SCENARIOS[number]
     network, true = load_network(scenario.sample), scenario.leaks
@@ -255,8 +255,10 @@ def _seeds(
 
 
 def _ldosos(number: int) -> Iterator[Row]:
-    yield from _seeds(number, "LDOSOS", LeakSearch("ldosos"), 10, "8 of 10, about 2 minutes each")
-    published = LeakSearch("ldosos", rounds=1, stopping=Stopping())
+    yield from _seeds(
+        number, "LDOSOS", InversionOptions("ldosos"), 10, "8 of 10, about 2 minutes each"
+    )
+    published = InversionOptions("ldosos", rounds=1, stopping=Stopping())
     yield from _seeds(number, "One round, Lin's stopping rule", published, 10)
 
 
@@ -283,8 +285,8 @@ def plain_searches() -> Iterator[Row]:
 
     Three seeds each, judged as LDOSOS is. The paper's runs took 3,481 and 9,815 iterations.
     """
-    yield from _seeds(1, "SOS", LeakSearch("sos"), 3)
-    yield from _seeds(1, "Annealing", LeakSearch("anneal"), 3)
+    yield from _seeds(1, "SOS", InversionOptions("sos"), 3)
+    yield from _seeds(1, "Annealing", InversionOptions("anneal"), 3)
 
 
 BENCHMARKS = [

@@ -6,7 +6,7 @@ import streamlit as st
 
 from leakcore import ui
 from leakcore.figures import placement as figures
-from leakcore.placement.tradeoff import read_sensor_prices, sensor_tradeoff
+from leakcore.placement.front import read_sensor_prices, sensor_front
 from leakcore.study.link import as_options
 from leakcore.text import escape_markdown
 from leakcore.ui.placement import (
@@ -44,19 +44,19 @@ def front_section(choices: Choices, shown: tuple[str, ...]) -> None:
     with right:
         prices = read_sensor_prices(file.data, file.name) if file else None
         call = partial(
-            sensor_tradeoff, choices.network, most, choices.criterion, optimizer,
+            sensor_front, choices.network, most, choices.criterion, optimizer,
             prices=prices, default_price=usual, **choices.search,
         )  # fmt: skip
-        if tradeoff := ui.run_on_click("sensor front", call, "Trace the front", "Tracing"):
+        if traced := ui.run_on_click("sensor front", call, "Trace the front", "Tracing"):
             ui.show_chart(
-                figures.front_chart(tradeoff, shown, ui.units()),
+                figures.front_chart(traced, shown, ui.units()),
                 "No layout that was found is both cheaper and better than these. Click one to put "
                 "it on the map and into the localization test.",
                 key="sensor-front",
-                on_point=partial(adopt, tradeoff.front),
+                on_point=partial(adopt, traced.front),
             )
-            table = tradeoff.front.assign(sensors=tradeoff.front["sensors"].map(" ".join))
-            title, factor = figures.objective_axis(tradeoff, ui.units())
+            table = traced.front.assign(sensors=traced.front["sensors"].map(" ".join))
+            title, factor = figures.objective_axis(traced, ui.units())
             table[title] = table.pop("objective") * factor
             ui.download("Download the front", table, "sensor-front.csv")
 

@@ -6,9 +6,9 @@ import streamlit as st
 
 from leakcore import ui
 from leakcore.figures import localization as figures
-from leakcore.figures.placement import METHOD_TITLES
 from leakcore.localization.blind_spots import SEEN, blind_spots
 from leakcore.localization.evaluation import Evaluation, evaluate, noise_sweep
+from leakcore.localization.methods import METHOD_TITLES
 from leakcore.localization.single_leak import try_leak
 from leakcore.ui.placement import Choices, layout_input, run_space, show_space
 from leakcore.ui.scenario import one_size_input

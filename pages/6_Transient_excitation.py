@@ -8,7 +8,7 @@ from leakcore import ui
 from leakcore.figures import transient as charts
 from leakcore.figures.network_map import Markers, NetworkMap, Values
 from leakcore.text import escape_markdown
-from leakcore.transient.design import Brief
+from leakcore.transient.design import ExcitationBrief
 from leakcore.transient.surge import simulate_surge
 from leakcore.ui import transient_inputs as inputs
 from leakcore.ui.transient_design import design_section, steady_section
@@ -97,7 +97,7 @@ with ui.page(
         )
         ui.show_table(envelope, "envelope.csv")
     elif view == "design":
-        brief = Brief("energy", *limits, duration_s=record_s, leaks=leaks)
+        brief = ExcitationBrief("energy", *limits, duration_s=record_s, leaks=leaks)
         design_section(page, start, brief, physics)
     else:
         steady_section(page)

@@ -8,7 +8,7 @@ import streamlit as st
 from leakcore import ui
 from leakcore.figures.transient import convergence_chart
 from leakcore.figures.transient_inversion import fit_chart, misfit_map, profile_chart
-from leakcore.transient.inversion import METHODS, Inversion, LeakSearch, invert_trace
+from leakcore.transient.inversion import METHODS, Inversion, InversionOptions, invert_trace
 from leakcore.transient.places import against_truth
 from leakcore.ui import transient_inputs as inputs
 from leakcore.ui.transient_search import Experiment, experiment_input, search_input
@@ -64,7 +64,9 @@ def show_answer(page: ui.Page, experiment: Experiment, result: Inversion) -> Non
     inputs.show_notes([note for note in result.warnings if note not in result.doubts])
 
 
-def compare_methods(page: ui.Page, call: partial, search: LeakSearch, result: Inversion) -> None:
+def compare_methods(
+    page: ui.Page, call: partial, search: InversionOptions, result: Inversion
+) -> None:
     st.subheader("Convergence by method", anchor=False)
     stopping = replace(
         search.stopping, iterations=min(search.stopping.iterations, QUICK_ITERATIONS)

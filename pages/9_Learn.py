@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from leakcore import ui
-from leakcore.figures.placement import METHOD_TITLES
+from leakcore.localization.methods import METHOD_TITLES
 from leakcore.ui.lessons import LESSONS
 
 INTRO = "Four ways to turn a few pressure drops into the place of a leak."

@@ -9,7 +9,7 @@ from leakcore.errors import LeakcoreError
 from leakcore.progress import Progress
 
 if TYPE_CHECKING:
-    from leakcore.sizing.brief import Brief
+    from leakcore.sizing.brief import SizingBrief
 
 _SHOWN_ROWS = 20
 
@@ -45,12 +45,12 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
     add("--front", type=Path, metavar="F.csv", help="write the front (default cost,resilience)")
 
 
-def _brief(arguments: argparse.Namespace) -> "Brief":
-    from leakcore.sizing.brief import Brief, Failures
+def _brief(arguments: argparse.Namespace) -> "SizingBrief":
+    from leakcore.sizing.brief import Failures, SizingBrief
 
     if arguments.failures and len(arguments.failures) != 5:
         raise LeakcoreError("--failures takes five numbers, such as 3.5e-5,1.27,2,500,2.")
-    return Brief(
+    return SizingBrief(
         min_pressure_m=arguments.min_pressure_m,
         demand_only=arguments.demand_only,
         pipes=arguments.pipes,

@@ -158,14 +158,14 @@ def _excite_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _excite(arguments: argparse.Namespace, progress: Progress) -> Report:
     from leakcore.network.read import load_network
-    from leakcore.transient.design import Brief, design_excitation
+    from leakcore.transient.design import ExcitationBrief, design_excitation
 
     if len(arguments.pulse_range_s) != 2:
         raise LeakcoreError("--pulse-range-s takes the shortest and the longest, such as 1,10.")
     if arguments.leak and arguments.objective != "reveal":
         raise LeakcoreError("--leak names what to reveal. Add --objective reveal, or leave it out.")
     network, largest = load_network(arguments.network), arguments.max_pulse_lps
-    brief = Brief(
+    brief = ExcitationBrief(
         objective=arguments.objective,
         min_pressure_m=arguments.min_pressure_m,
         max_pressure_m=arguments.max_pressure_m,
@@ -207,16 +207,16 @@ def _invert_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _invert(arguments: argparse.Namespace, progress: Progress) -> Report:
-    from leakcore.files.trace import read_trace
     from leakcore.network.read import load_network
     from leakcore.optimize.sos import Stopping
-    from leakcore.transient.inversion import LeakSearch, invert_trace
+    from leakcore.transient.inversion import InversionOptions, invert_trace
+    from leakcore.transient.trace_file import read_trace
 
     if (test := _excitation(arguments)) is None:
         raise LeakcoreError(
             "Describe the test: --node, with --pulse-s and --pulse-lps or --close-s."
         )
-    search = LeakSearch(
+    search = InversionOptions(
         method=arguments.method,
         leaks=arguments.leaks,
         fit_wave_speed=not arguments.fixed_wave_speed,

@@ -9,7 +9,7 @@ from leakcore.arrays import Floats
 from leakcore.cache import cached
 from leakcore.field import budget
 from leakcore.field.budget import Source
-from leakcore.field.comparison import Comparison
+from leakcore.field.comparison import PeriodPair
 from leakcore.field.inference import Fit, Hypotheses, Places, Posterior, fit
 from leakcore.field.states import match_states, operating_states, responses
 from leakcore.hydraulics.changes import Changes
@@ -72,7 +72,7 @@ class _Explanation:
 class _Case:
     """The drops in blocks of the day, and the model's states beside them."""
 
-    def __init__(self, network: Network, comparison: Comparison) -> None:
+    def __init__(self, network: Network, comparison: PeriodPair) -> None:
         self.comparison, self.places = comparison, Places.of(network)
         self.states = operating_states(network)
         self.modelled = np.concatenate([comparison.gauges.solve(s, Changes()) for s in self.states])
@@ -110,7 +110,7 @@ class _Case:
 
 
 def analyse(
-    network: Network, comparison: Comparison, rng: np.random.Generator, progress: Progress
+    network: Network, comparison: PeriodPair, rng: np.random.Generator, progress: Progress
 ) -> Analysis:
     """A rough fit finds the likely places and size; the final one has their model error too."""
     case = _Case(network, comparison)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from leakcore.arrays import Floats, Ints
-from leakcore.field.comparison import Comparison
+from leakcore.field.comparison import PeriodPair
 from leakcore.field.states import Gauges, leak_changes
 from leakcore.hydraulics.batch import BatchSolver
 from leakcore.hydraulics.changes import Changes
@@ -52,7 +52,7 @@ class Unrest:
 
     @classmethod
     def of(
-        cls, comparison: Comparison, within: Floats, modelled: Floats, demand_m3s: Floats
+        cls, comparison: PeriodPair, within: Floats, modelled: Floats, demand_m3s: Floats
     ) -> "Unrest":
         """`modelled` [state, gauge] and `demand_m3s` [state] turn gauges into levels of demand."""
         if len(within) < 12 or np.ptp(demand_m3s) == 0:
@@ -63,7 +63,7 @@ class Unrest:
         return cls(float(shares[:2].max()), float(shares[2]))
 
 
-def tied_to_model(sources: list[Source], comparison: Comparison) -> list[Source]:
+def tied_to_model(sources: list[Source], comparison: PeriodPair) -> list[Source]:
     """With no reference, every error is the model's: a good model makes them all small."""
     own = ("floor", "scatter", "lasting scatter")
     return [replace(s, tied=not comparison.has_reference and s.name not in own) for s in sources]
@@ -81,7 +81,7 @@ def passing(effects: Floats) -> Floats:
 
 
 def from_readings(
-    comparison: Comparison, within: Floats, blocks: int, unrest: Unrest
+    comparison: PeriodPair, within: Floats, blocks: int, unrest: Unrest
 ) -> list[Source]:
     """What the scatter `within` [time, gauge] the blocks says of the error of their means.
 
@@ -172,7 +172,7 @@ def _tank_effects(state: BatchSolver) -> tuple[Floats, Floats]:
 def from_model(
     states: tuple[BatchSolver, ...],
     mix: Floats,
-    comparison: Comparison,
+    comparison: PeriodPair,
     leaks: tuple[Ints, Floats],
     unrest: Unrest,
     rng: np.random.Generator,

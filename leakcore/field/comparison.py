@@ -21,7 +21,7 @@ NO_REFERENCE = (
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class PeriodPair:
     """Values are [time of day, gauge], in the metres of `Gauges`."""
 
     source: str
@@ -33,7 +33,7 @@ class Comparison:
     has_reference: bool
     warnings: tuple[str, ...]
 
-    def without(self, logger: int, why: str) -> "Comparison":
+    def without(self, logger: int, why: str) -> "PeriodPair":
         return replace(
             self,
             targets=self.targets[:logger] + self.targets[logger + 1 :],
@@ -46,7 +46,7 @@ class Comparison:
 
 def compare(
     network: Network, readings: Readings, reference: Readings | None, columns: Columns
-) -> Comparison:
+) -> PeriodPair:
     files = [readings] if reference is None else [readings, reference]
     tied = [tie(network, file, columns) for file in files]
     step_s = max(common_step_s(series) for series, _ in tied)
@@ -70,7 +70,7 @@ def compare(
         values.append(_modelled(network, gauges, days[0], values[0], readings.kind != "elapsed"))
         warnings.append(NO_REFERENCE)
     notes = list(dict.fromkeys(warnings))
-    return Comparison(
+    return PeriodPair(
         readings.name,
         targets,
         gauges,

@@ -9,7 +9,7 @@ from leakcore.errors import LeakcoreError, choose
 from leakcore.field.advice import information_bits
 from leakcore.field.analysis import DETECTION_LOG_ODDS, Analysis, analyse
 from leakcore.field.budget import DRAWS
-from leakcore.field.comparison import Comparison, compare
+from leakcore.field.comparison import PeriodPair, compare
 from leakcore.field.loggers import LINK, Columns
 from leakcore.field.methods import METHODS, junction_probability
 from leakcore.field.result import LeakSearch
@@ -24,7 +24,6 @@ from leakcore.network.model import Network
 from leakcore.progress import Progress, part, silent
 
 _MOST_SHIFTED = 2
-_AS_NAMED = Columns()
 
 
 def locate_leak(
@@ -32,7 +31,7 @@ def locate_leak(
     readings: Readings,
     reference: Readings | None = None,
     method: str = "likelihood",
-    columns: Columns = _AS_NAMED,
+    columns: Columns = Columns(),
     seed: int = 0,
     progress: Progress = silent,
 ) -> LeakSearch:
@@ -52,7 +51,7 @@ def examine(
     columns: Columns,
     seed: int,
     progress: Progress = silent,
-) -> tuple[Comparison, Analysis]:
+) -> tuple[PeriodPair, Analysis]:
     """The work that all methods share."""
     if seed < 0:
         raise LeakcoreError(f"The seed is {seed}. Use a whole number, 0 or more.")
@@ -84,7 +83,7 @@ def examine(
 
 
 def conclude(
-    network: Network, comparison: Comparison, analysis: Analysis, method: str, seed: int
+    network: Network, comparison: PeriodPair, analysis: Analysis, method: str, seed: int
 ) -> LeakSearch:
     loggers, n = comparison.gauges.junctions, network.n_junctions
     chance = junction_probability(method, analysis, len(loggers), np.random.default_rng([seed, 1]))
@@ -168,7 +167,7 @@ def _size_quantiles(analysis: Analysis) -> list[float]:
     return list((1000 * np.interp([0.05, 0.5, 0.95], below / below[-1], sizes)).tolist())
 
 
-def _cautions(network: Network, comparison: Comparison) -> list[str]:
+def _cautions(network: Network, comparison: PeriodPair) -> list[str]:
     cautions = [finding.message for finding in check_health(network, model_day(network))]
     if len(comparison.gauges.junctions) < 3:
         cautions.append("Fewer than three loggers can hardly tell one place from another.")

@@ -15,7 +15,7 @@ from leakcore.arrays import Floats
 from leakcore.field.analysis import Analysis
 from leakcore.localization.classifiers import GaussianBayes
 from leakcore.localization.lss import check_sensors, signatures
-from leakcore.localization.methods import posterior
+from leakcore.localization.methods import METHOD_TITLES, posterior
 from leakcore.localization.projection import projections
 
 _Score = Callable[[Floats], Floats]  # drops [trial, block, gauge] to [trial, junction]
@@ -69,12 +69,7 @@ def _bayes(simulator: _Simulator, loggers: int) -> _Score:
 
 
 _SCORES = {"lss": _lss, "projection": _projection, "bayes": _bayes}
-METHODS = {
-    "likelihood": "Likelihood",
-    "lss": "Leak signature space",
-    "projection": "Projection",
-    "bayes": "Bayesian classifier",
-}
+METHODS = {name: METHOD_TITLES[name] for name in ("likelihood", *_SCORES)}
 
 
 def junction_probability(

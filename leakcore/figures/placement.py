@@ -9,22 +9,16 @@ import plotly.graph_objects as go
 from leakcore.arrays import Floats
 from leakcore.figures import theme
 from leakcore.figures.network_map import Highlight, Markers, NetworkMap, Values
+from leakcore.localization.methods import METHOD_TITLES
 from leakcore.localization.signature_space import SignatureSpace
 from leakcore.network.model import Network
 from leakcore.placement.comparison import Comparison
+from leakcore.placement.front import SensorFront
 from leakcore.placement.robustness import Robustness
 from leakcore.placement.search import Placement
-from leakcore.placement.tradeoff import Tradeoff
 from leakcore.text import escape_plotly
 from leakcore.units import Quantity, UnitSystem
 
-METHOD_TITLES = {
-    "likelihood": "Likelihood",
-    "lss": "Signature space",
-    "projection": "Projection",
-    "bayes": "Bayes classifier",
-    "knn": "k-NN classifier",
-}
 OPTIMIZER_TITLES = {
     "auto": "Automatic",
     "exhaustive": "Exhaustive",
@@ -40,7 +34,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 
 
 def objective_axis(
-    result: Placement | Tradeoff | Comparison, units: UnitSystem
+    result: Placement | SensorFront | Comparison, units: UnitSystem
 ) -> tuple[str, float]:
     """The objective's title with its unit, and the factor that converts its values."""
     if result.objective_unit == "m":
@@ -141,13 +135,9 @@ def count_chart(placed: Placement, shown: Sequence[str], units: UnitSystem) -> g
     return _layout_curve(placed.by_count, "count", "Sensors", objective_axis(placed, units), shown)
 
 
-def front_chart(tradeoff: Tradeoff, shown: Sequence[str], units: UnitSystem) -> go.Figure:
-    x = (
-        ("cost", "Cost (in the price table's currency)")
-        if tradeoff.priced
-        else ("count", "Sensors")
-    )
-    return _layout_curve(tradeoff.front, *x, objective_axis(tradeoff, units), shown)
+def front_chart(traced: SensorFront, shown: Sequence[str], units: UnitSystem) -> go.Figure:
+    x = ("cost", "Cost (in the price table's currency)") if traced.priced else ("count", "Sensors")
+    return _layout_curve(traced.front, *x, objective_axis(traced, units), shown)
 
 
 def score_axis(score: str, units: UnitSystem) -> tuple[str, float]:

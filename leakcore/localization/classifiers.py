@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from leakcore.arrays import Floats
 from leakcore.localization.examples import TRAINING, examples, features_of
-from leakcore.localization.setup import Readings, Setup, Stream
+from leakcore.localization.setup import Residuals, Setup, Stream
 from leakcore.progress import Progress, silent
 
 _RIDGE_M = 1e-4  # keeps the covariance of noise-free examples invertible
@@ -66,7 +66,7 @@ class BayesLocator:
         count = max(TRAINING, 4 * len(setup.library.observed))  # enough for the covariance
         self._trained = self.classifier(examples(setup, count, Stream.TRAINING, progress))
 
-    def scores(self, readings: Readings) -> Floats:
+    def scores(self, readings: Residuals) -> Floats:
         return self._trained.scores(features_of(self._setup, readings))
 
 

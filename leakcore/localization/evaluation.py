@@ -20,7 +20,7 @@ from leakcore.localization.methods import (
     walking_table,
 )
 from leakcore.localization.noise import Noise
-from leakcore.localization.setup import Readings, Setup, sensor_index, set_up
+from leakcore.localization.setup import Residuals, Setup, sensor_index, set_up
 from leakcore.localization.trials import Trials, every_leak, some_leaks
 from leakcore.network import graph
 from leakcore.network.model import Network
@@ -142,7 +142,7 @@ def run_trials(
 
 
 def _locate(
-    locator: Locator, walking_m: Floats | None, pipe_m: Floats, work: tuple[Readings, Ints]
+    locator: Locator, walking_m: Floats | None, pipe_m: Floats, work: tuple[Residuals, Ints]
 ) -> tuple[np.ndarray, ...]:
     readings, truth = work
     scores = locator.scores(readings)

@@ -5,7 +5,7 @@ from scipy.interpolate import make_interp_spline
 
 from leakcore.arrays import Floats, Ints
 from leakcore.hydraulics.changes import Changes
-from leakcore.localization.setup import Readings, Setup, Stream
+from leakcore.localization.setup import Residuals, Setup, Stream
 from leakcore.localization.trials import measure, true_drops
 from leakcore.progress import Progress, silent
 
@@ -21,7 +21,7 @@ def examples(setup: Setup, count: int, stream: Stream, progress: Progress = sile
     return np.ascontiguousarray(features(setup, *measured, hour).T).reshape(-1, len(at), count)
 
 
-def features_of(setup: Setup, readings: Readings) -> Floats:
+def features_of(setup: Setup, readings: Residuals) -> Floats:
     """[trial, hour, feature]."""
     trials, hours, sensors = readings.drop_m.shape
     hour = np.tile(np.arange(hours), trials)

@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 
 from leakcore.arrays import Floats
 from leakcore.hydraulics.changes import Changes
-from leakcore.localization.setup import Readings, Setup, Stream
+from leakcore.localization.setup import Residuals, Setup, Stream
 from leakcore.localization.trials import true_drops
 from leakcore.progress import Progress, silent
 
@@ -107,7 +107,7 @@ class LikelihoodLocator:
         white = np.einsum("hab,...hb->...ha", self._whitening, values, optimize=True)
         return np.ascontiguousarray(white).reshape(*values.shape[:-2], -1)
 
-    def scores(self, readings: Readings) -> Floats:
+    def scores(self, readings: Residuals) -> Floats:
         leaks = self._setup.leaks
         white = self._whiten(channels(self._setup, readings.drop_m, readings.inflow_m3s))
         return log_likelihood(white, self.means, leaks.sizes, leaks.any_size)

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from leakcore.arrays import Bools, Floats
 from leakcore.errors import LeakcoreError
 from leakcore.localization.overlaps import LEAST_DROP_M, TIE, by_sensor, count_overlaps
-from leakcore.localization.setup import Readings, Setup
+from leakcore.localization.setup import Residuals, Setup
 from leakcore.progress import Progress, silent
 
 
@@ -84,6 +84,6 @@ class LssLocator:
         self.pivot, self.overlaps = best_pivot(setup.library.drop_m)
         self.domains = domains(setup.library.drop_m, self.pivot)
 
-    def scores(self, readings: Readings) -> Floats:
+    def scores(self, readings: Residuals) -> Floats:
         points = signatures(readings.drop_m, self.pivot).swapaxes(0, 1)
         return -np.asarray(sum(map(cdist, points, self.domains.centre)))

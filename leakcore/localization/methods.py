@@ -12,7 +12,7 @@ from leakcore.localization.classifiers import BayesLocator, NeighboursLocator
 from leakcore.localization.likelihood import LikelihoodLocator
 from leakcore.localization.lss import LssLocator
 from leakcore.localization.projection import ProjectionLocator
-from leakcore.localization.setup import Readings, Setup, leak_distances
+from leakcore.localization.setup import Residuals, Setup, leak_distances
 from leakcore.progress import Progress, silent
 
 AREA_PROBABILITY = 0.9
@@ -23,7 +23,7 @@ _MOST_FOR_DISTANCE = 4000  # junctions; the table of distances grows with the sq
 class Locator(Protocol):
     probabilistic: bool  # whether scores are log probabilities, up to a constant
 
-    def scores(self, readings: Readings) -> Floats:
+    def scores(self, readings: Residuals) -> Floats:
         """[trial, leak junction]: the higher, the better that leak explains the readings."""
         ...
 
@@ -34,6 +34,13 @@ METHODS: dict[str, Callable[[Setup, Progress], Locator]] = {
     "projection": ProjectionLocator,
     "bayes": BayesLocator,
     "knn": NeighboursLocator,
+}
+METHOD_TITLES = {
+    "likelihood": "Likelihood",
+    "lss": "Signature space",
+    "projection": "Projection",
+    "bayes": "Bayes classifier",
+    "knn": "k-NN classifier",
 }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from leakcore.arrays import Floats
 from leakcore.localization.overlaps import LEAST_DROP_M
-from leakcore.localization.setup import Readings, Setup
+from leakcore.localization.setup import Residuals, Setup
 from leakcore.progress import Progress, silent
 
 
@@ -31,5 +31,5 @@ class ProjectionLocator:
         drop = setup.library.drop_m
         self.sensitivity_m = drop[:, drop.shape[1] // 2].swapaxes(0, 1)
 
-    def scores(self, readings: Readings) -> Floats:
+    def scores(self, readings: Residuals) -> Floats:
         return projections(readings.drop_m, self.sensitivity_m)

@@ -32,7 +32,7 @@ class Stream(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class Residuals:
     """Measured minus modelled, for several trials."""
 
     drop_m: Floats  # [trial, hour, sensor]
@@ -41,11 +41,11 @@ class Readings:
     def __len__(self) -> int:
         return len(self.drop_m)
 
-    def __getitem__(self, trials: slice) -> "Readings":
-        return Readings(self.drop_m[trials], self.inflow_m3s[trials])
+    def __getitem__(self, trials: slice) -> "Residuals":
+        return Residuals(self.drop_m[trials], self.inflow_m3s[trials])
 
-    def at(self, columns: Ints) -> "Readings":
-        return Readings(self.drop_m[:, :, columns], self.inflow_m3s)
+    def at(self, columns: Ints) -> "Residuals":
+        return Residuals(self.drop_m[:, :, columns], self.inflow_m3s)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from leakcore.hydraulics.changes import Changes
 from leakcore.hydraulics.library import solve_seconds
 from leakcore.limits import check_job
 from leakcore.localization.noise import Noise
-from leakcore.localization.setup import Readings, Setup, Stream
+from leakcore.localization.setup import Residuals, Setup, Stream
 from leakcore.parallel import parallel_map
 from leakcore.progress import Progress, silent
 
@@ -24,7 +24,7 @@ class Trials:
 
     leak: Ints  # [trial], a position among the library's leak junctions
     size: Floats  # [trial]
-    readings: Readings
+    readings: Residuals
 
     def at(self, columns: Ints) -> "Trials":
         return replace(self, readings=self.readings.at(columns))
@@ -99,7 +99,7 @@ def draw_trials(setup: Setup, leak: Ints, size: Floats, progress: Progress = sil
         drop, inflow = library.drop_m[where], library.inflow_m3s[where]
     drop, inflow = measure(setup, drop, inflow, hour, Stream.TEST)
     return Trials(
-        leak, size, Readings(drop.reshape(len(leak), hours, -1), inflow.reshape(-1, hours))
+        leak, size, Residuals(drop.reshape(len(leak), hours, -1), inflow.reshape(-1, hours))
     )
 
 

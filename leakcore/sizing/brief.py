@@ -26,7 +26,7 @@ class Failures:
 
 
 @dataclass(frozen=True)
-class Brief:
+class SizingBrief:
     """The engineer's requirements. Whatever is None does not apply."""
 
     min_pressure_m: float
@@ -49,7 +49,7 @@ class Brief:
             raise LeakcoreError(f"Hour {self.hour} is over a month away. Choose an earlier one.")
 
 
-def _check_numbers(settings: Brief | Failures) -> None:
+def _check_numbers(settings: SizingBrief | Failures) -> None:
     for setting in fields(settings):
         value = getattr(settings, setting.name)
         if isinstance(value, int | float) and not (math.isfinite(value) and 0 <= value <= 1e12):

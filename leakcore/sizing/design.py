@@ -17,7 +17,7 @@ from leakcore.network.graph import cut_off
 from leakcore.network.model import Network, NodeKind
 from leakcore.network.samples import SAMPLES, sample_of
 from leakcore.progress import Progress, silent
-from leakcore.sizing.brief import Brief
+from leakcore.sizing.brief import SizingBrief
 from leakcore.sizing.inp import inp_with_diameters
 from leakcore.sizing.prices import Prices, default_prices
 from leakcore.sizing.problem import DesignProblem, velocity_ms
@@ -59,7 +59,9 @@ class Design:
         return inp_with_diameters(network, {k: d / 1e3 for k, d in self.diameters_mm.items()})
 
 
-def check_design(network: Network, prices: Prices, brief: Brief, sizes: Sequence[int]) -> Design:
+def check_design(
+    network: Network, prices: Prices, brief: SizingBrief, sizes: Sequence[int]
+) -> Design:
     """Solve in EPANET the design that gives each changeable pipe its row of the price table."""
     problem = DesignProblem(network, prices, brief)
     return through_the_day(problem, checked(problem, problem.design(sizes)))
@@ -168,7 +170,7 @@ def caveats(problem: DesignProblem) -> tuple[str, ...]:
 
 
 def pressures_with_pipe_closed(
-    network: Network, prices: Prices, brief: Brief, sizes: Sequence[int], pipe: str
+    network: Network, prices: Prices, brief: SizingBrief, sizes: Sequence[int], pipe: str
 ) -> Floats:
     """EPANET's pressure at each junction with `pipe` closed; NaN where that cuts the supply off."""
     problem, link = DesignProblem(network, prices, brief), network.link_index([pipe])
@@ -184,7 +186,7 @@ def pressures_with_pipe_closed(
 def break_check(
     network: Network,
     prices: Prices,
-    brief: Brief,
+    brief: SizingBrief,
     sizes: Sequence[int],
     progress: Progress = silent,
 ) -> pd.DataFrame:
@@ -212,19 +214,19 @@ def break_check(
     return pd.DataFrame(table).iloc[np.lexsort((lowest, -short, sole))].reset_index(drop=True)
 
 
-def suggested_brief(network: Network) -> Brief:
+def suggested_brief(network: Network) -> SizingBrief:
     """The first day's peak hour, and 20 m where water is drawn, or as much as is in reach.
 
     With tanks it is hour 0, the only one whose levels no design can change. The two classic
     problems get their 30 m.
     """
     if sample_of(network) in (SAMPLES["hanoi"], SAMPLES["two-loop"]):
-        return Brief(30.0)
+        return SizingBrief(30.0)
     hour = 0
     if network.has_demand_pattern and not _has_tanks(network):
         with suppress(LeakcoreError):  # with placeholder diameters, the day may not solve
             hour = int(np.argmax([state.demand_m3s.sum() for state in simulate(network, 24)]))
-    brief = Brief(0.0, demand_only=bool((network.base_demand_m3s > 0).any()), hour=hour)
+    brief = SizingBrief(0.0, demand_only=bool((network.base_demand_m3s > 0).any()), hour=hour)
     problem = DesignProblem(network, default_prices(network), brief)
     reached = problem.evaluate(problem.starts()).slack.min(axis=1).max()
     return replace(brief, min_pressure_m=float(np.clip(math.floor(reached), 0, 20)))

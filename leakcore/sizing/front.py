@@ -14,7 +14,7 @@ from leakcore.optimize.nsga2 import NSGA2
 from leakcore.optimize.pareto import non_dominated
 from leakcore.optimize.problem import Problem, Search
 from leakcore.progress import Progress, part, silent
-from leakcore.sizing.brief import Brief
+from leakcore.sizing.brief import SizingBrief
 from leakcore.sizing.budget import Budget
 from leakcore.sizing.design import caveats, checked, out_of_reach
 from leakcore.sizing.front_moves import refine
@@ -68,7 +68,7 @@ class TradeOff:
 def trade_off(
     network: Network,
     prices: Prices,
-    brief: Brief,
+    brief: SizingBrief,
     objectives: Sequence[str] = ("cost", "resilience"),
     optimizer: str = "auto",
     *,

@@ -15,7 +15,7 @@ from leakcore.optimize.differential import DifferentialEvolution
 from leakcore.optimize.nsga2 import NSGA2
 from leakcore.optimize.swarm import Swarm
 from leakcore.progress import Progress, silent
-from leakcore.sizing.brief import Brief
+from leakcore.sizing.brief import SizingBrief
 from leakcore.sizing.budget import Budget, usual_solutions
 from leakcore.sizing.descent import merit
 from leakcore.sizing.design import Design, caveats, checked, out_of_reach, through_the_day
@@ -44,7 +44,7 @@ OPTIMIZERS: dict[str, Callable[[DesignProblem, int], _Steps]] = {
 class Sizing:
     design: Design
     prices: Prices
-    brief: Brief
+    brief: SizingBrief
     history: pd.DataFrame  # solutions, fitness: each time that a better feasible design was found
     solutions: int  # hydraulic solutions made
     warnings: tuple[str, ...]
@@ -57,7 +57,7 @@ class _Finished(Exception):
 def size_pipes(
     network: Network,
     prices: Prices,
-    brief: Brief,
+    brief: SizingBrief,
     optimizer: str = "auto",
     *,
     budget_s: float | None = None,

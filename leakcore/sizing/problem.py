@@ -19,11 +19,11 @@ from leakcore.network.model import Network
 from leakcore.optimize.problem import Problem
 from leakcore.parallel import parallel_map
 from leakcore.sizing import objectives
-from leakcore.sizing.brief import Brief
+from leakcore.sizing.brief import SizingBrief
 from leakcore.sizing.inp import inp_with_diameters
 from leakcore.sizing.prices import Prices
 
-Task = tuple[Network, Prices, Brief]  # the first three arguments of every sizing function
+Task = tuple[Network, Prices, SizingBrief]  # the first three arguments of every sizing function
 
 MARGIN = 1e-3  # m and m/s, which the search keeps in hand so that any EPANET run agrees with it
 SECONDS_PER_LINK = 2e-7  # of one solution, roughly
@@ -48,7 +48,9 @@ class DesignProblem:
     negative. `watch`, if set, is shown every few pieces of work, and may raise to stop it.
     """
 
-    def __init__(self, network: Network, prices: Prices, brief: Brief, soft: bool = False) -> None:
+    def __init__(
+        self, network: Network, prices: Prices, brief: SizingBrief, soft: bool = False
+    ) -> None:
         self.network, self.prices, self.brief = network, prices, brief
         self.soft = soft or brief.pressure_penalty is not None
         self.sizes_m = np.array(prices.diameter_m)
@@ -215,7 +217,7 @@ def velocity_ms(flow_m3s: Floats, diameter_m: Floats) -> Floats:
     return np.abs(flow_m3s) / (np.pi / 4 * diameter_m**2)
 
 
-def _changeable(network: Network, brief: Brief) -> Ints:
+def _changeable(network: Network, brief: SizingBrief) -> Ints:
     if brief.pipes is None:
         if not network.is_pipe.any():
             raise LeakcoreError(f"{network.name} has no pipes to size. Open another network.")

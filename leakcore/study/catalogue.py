@@ -17,7 +17,7 @@ from leakcore.study.model import Upload
 JOBS = frozenset(
     {
         *("survey", "leak_effect"),
-        *("place_sensors", "sensor_tradeoff", "signature_space"),
+        *("place_sensors", "sensor_front", "signature_space"),
         *("try_leak", "evaluate", "noise_sweep", "blind_spots"),
         *("compare_methods", "compare_optimizers", "criterion_against_accuracy", "size_robustness"),
         *("rerun_lss", "rerun_projection", "rerun_classifier", "rerun_likelihood"),

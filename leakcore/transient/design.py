@@ -25,7 +25,7 @@ _ORGANISMS, _ITERATIONS, _PROBES = 10, 25, 8
 
 
 @dataclass(frozen=True)
-class Brief:
+class ExcitationBrief:
     """What the test is for, and its limits. The defaults are Lin's (section 3.3).
 
     A pulse may cut no more than its junction draws. Without `largest_m3s` it may add as much as
@@ -81,7 +81,7 @@ class ExcitationDesign:
 def design_excitation(
     network: Network,
     nodes: tuple[str, ...],
-    brief: Brief = Brief(),
+    brief: ExcitationBrief = ExcitationBrief(),
     physics: Physics = LIN_PHYSICS,
     seed: int = 0,
     progress: Progress = silent,
@@ -126,7 +126,7 @@ def design_excitation(
     return ExcitationDesign(brief.objective, ranking, surfaces, tuple(warnings))
 
 
-def _limits(system: System, brief: Brief) -> tuple[Floats, Floats]:
+def _limits(system: System, brief: ExcitationBrief) -> tuple[Floats, Floats]:
     nodes = system.nodes[: system.network.n_junctions]
     pressure = nodes["head"] - nodes["elevation"]
     lowest = np.where(pressure > brief.min_pressure_m, brief.min_pressure_m, -np.inf)
@@ -143,7 +143,7 @@ def _limits(system: System, brief: Brief) -> tuple[Floats, Floats]:
 class _Judge:
     """Scores the pulses at one junction."""
 
-    def __init__(self, node: str, brief: Brief, grid: Grid) -> None:
+    def __init__(self, node: str, brief: ExcitationBrief, grid: Grid) -> None:
         self.node, self.brief, self.grid = node, brief, grid
         system, network = grid.system, grid.system.network
         self.index = system.junctions((node,))
@@ -189,7 +189,7 @@ class _Judge:
 
 
 def _design_at(
-    node: str, brief: Brief, coarse: Grid, fine: Grid, seed: int, progress: Progress
+    node: str, brief: ExcitationBrief, coarse: Grid, fine: Grid, seed: int, progress: Progress
 ) -> tuple[dict[str, float], Surface]:
     """Map the surface, start SOS from its best points, and check the answer on the fine grid."""
     judge, system, message = _Judge(node, brief, coarse), coarse.system, f"Trying pulses at {node}"

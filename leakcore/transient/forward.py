@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from leakcore.arrays import Floats, Ints
-from leakcore.files.trace import HeadTrace
 from leakcore.transient.grid import Grid
 from leakcore.transient.inputs import Excitation
 from leakcore.transient.run import Run, drive_of
 from leakcore.transient.steady import NoSteadyState
 from leakcore.transient.system import Site, System
+from leakcore.transient.trace_file import HeadTrace
 
 FAINTEST = 1e-3  # RMS change of the trace by a leak worth naming, over the RMS of the transient
 _LOOKS = (0.02, 0.15, 0.3, 0.5, 0.75, 1.0)  # shares of a trace after which a lost trial ends

@@ -8,7 +8,6 @@ import pandas as pd
 
 from leakcore.arrays import Floats
 from leakcore.errors import LeakcoreError, listed
-from leakcore.files.trace import HeadTrace
 from leakcore.limits import check_job
 from leakcore.network.model import Network
 from leakcore.optimize.sos import Stopping
@@ -24,6 +23,7 @@ from leakcore.transient.scan import SPEED_RANGE, Answer, Scan, half_widths
 from leakcore.transient.surge import excitation_notes
 from leakcore.transient.system import VAPOUR_M, Site, System, build_system
 from leakcore.transient.trace import check_trace, echo_times
+from leakcore.transient.trace_file import HeadTrace
 
 METHODS = {"scan": "Scan", "ldosos": "LDOSOS", "sos": "SOS", "anneal": "Annealing"}
 _WORTH_CROPPING = 30  # pipes that the trace cannot hear
@@ -42,7 +42,7 @@ _TITLES = {
 
 
 @dataclass(frozen=True)
-class LeakSearch:
+class InversionOptions:
     """How to search. `scan` tries up to `leaks` (3 unless given); the others fit exactly that many
     (2 unless given), each up to `largest_cda_m2` (1% of the median bore), until `stopping`."""
 
@@ -101,7 +101,7 @@ def invert_trace(
     network: Network,
     trace: HeadTrace,
     excitation: Excitation,
-    search: LeakSearch = LeakSearch(),
+    search: InversionOptions = InversionOptions(),
     physics: Physics = LIN_PHYSICS,
     seed: int = 0,
     progress: Progress = silent,
@@ -126,7 +126,7 @@ def invert_trace(
     return replace(result, doubts=tuple(doubts), warnings=(*doubts, *notes))
 
 
-def _case(system: System, trace: HeadTrace, test: Excitation, search: LeakSearch) -> Case:
+def _case(system: System, trace: HeadTrace, test: Excitation, search: InversionOptions) -> Case:
     span_s = trace.time_s[-1] - test.start_s
     echo_s = echo_times(system, test.node, trace.junction_ids).min(axis=1)
     heard = echo_s < span_s * (1 + SPEED_RANGE)
@@ -151,7 +151,7 @@ def _case(system: System, trace: HeadTrace, test: Excitation, search: LeakSearch
     return case
 
 
-def _scan(case: Case, search: LeakSearch, progress: Progress) -> Inversion:
+def _scan(case: Case, search: InversionOptions, progress: Progress) -> Inversion:
     scan, system = Scan(case, search.fit_wave_speed, progress), case.system
     answer = scan.run(search.leaks or 3)
     fit, tangent = answer.fit, answer.tangent
@@ -201,7 +201,7 @@ def _scan_notes(
 
 
 def _hunt(
-    case: Case, search: LeakSearch, rng: np.random.Generator, progress: Progress
+    case: Case, search: InversionOptions, rng: np.random.Generator, progress: Progress
 ) -> Inversion:
     system, rule = case.system, search.stopping
     history: list[tuple[int, float]] = []

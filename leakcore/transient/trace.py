@@ -4,12 +4,12 @@ import numpy as np
 
 from leakcore.arrays import Floats
 from leakcore.errors import LeakcoreError, listed
-from leakcore.files.trace import HeadTrace
 from leakcore.network.graph import distances_m
 from leakcore.network.model import Network
 from leakcore.transient.inputs import LIN_PHYSICS, Excitation, Physics, PipeLeak, require
 from leakcore.transient.surge import simulate_surge
 from leakcore.transient.system import System
+from leakcore.transient.trace_file import HeadTrace
 
 FEWEST_SAMPLES = 30
 

@@ -8,10 +8,10 @@ import pandas as pd
 import streamlit as st
 
 from leakcore import ui
-from leakcore.figures.placement import METHOD_TITLES, OPTIMIZER_TITLES
+from leakcore.figures.placement import OPTIMIZER_TITLES
 from leakcore.figures.signatures import signature_chart
 from leakcore.hydraulics.leaks import Leaks
-from leakcore.localization.methods import GOALS
+from leakcore.localization.methods import GOALS, METHOD_TITLES
 from leakcore.localization.noise import Noise
 from leakcore.localization.signature_space import SignatureSpace, signature_space
 from leakcore.localization.single_leak import LeakTrial

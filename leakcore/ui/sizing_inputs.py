@@ -9,12 +9,12 @@ import streamlit as st
 from leakcore import ui
 from leakcore.fingerprint import fingerprint
 from leakcore.network.model import Network
-from leakcore.sizing.brief import Brief, Failures
+from leakcore.sizing.brief import Failures, SizingBrief
 from leakcore.sizing.design import suggested_brief
 from leakcore.sizing.prices import Prices, default_prices, price_list, read_prices
 
 
-def brief_input(network: Network) -> Brief:
+def brief_input(network: Network) -> SizingBrief:
     """Draw the requirements in the sidebar."""
     suggested = ui.run("size_suggested", partial(suggested_brief, network), "Solving")
     pressure = partial(
@@ -55,7 +55,7 @@ def brief_input(network: Network) -> Brief:
         )
         with st.expander("Cost of failures"):
             failures = _failures_input()
-    return Brief(least, demand_only, pipes or None, hour, velocity, broken, failures=failures)
+    return SizingBrief(least, demand_only, pipes or None, hour, velocity, broken, failures=failures)
 
 
 def _failures_input() -> Failures:

@@ -8,7 +8,7 @@ import streamlit as st
 from leakcore import ui
 from leakcore.figures.transient import ranking_chart, steady_chart, surface_chart
 from leakcore.text import escape_markdown
-from leakcore.transient.design import Brief, design_excitation
+from leakcore.transient.design import ExcitationBrief, design_excitation
 from leakcore.transient.inputs import Physics
 from leakcore.transient.pnsos import MOST_JUNCTIONS, pnsos
 from leakcore.transient.scenarios import Scenario
@@ -18,7 +18,9 @@ _AIMS = {"energy": "Most energy, as published", "reveal": "Best at revealing a l
 _UNASKED_LINKS = 150  # a larger network's search waits for its button
 
 
-def design_section(page: ui.Page, start: Scenario, brief: Brief, physics: Physics) -> None:
+def design_section(
+    page: ui.Page, start: Scenario, brief: ExcitationBrief, physics: Physics
+) -> None:
     """`brief` holds the limits, the record and the leaks; this section asks for the rest."""
     network, units = page.network, page.units
     first, second, third = st.columns(3)

@@ -8,13 +8,13 @@ import pandas as pd
 import streamlit as st
 
 from leakcore import ui
-from leakcore.files.trace import HeadTrace, read_trace
 from leakcore.fingerprint import fingerprint
 from leakcore.optimize.sos import Stopping
 from leakcore.transient.inputs import Excitation, Physics, PipeLeak
-from leakcore.transient.inversion import METHODS, LeakSearch
+from leakcore.transient.inversion import METHODS, InversionOptions
 from leakcore.transient.scenarios import Scenario
 from leakcore.transient.trace import simulate_trace
+from leakcore.transient.trace_file import HeadTrace, read_trace
 from leakcore.ui import transient_inputs as inputs
 from leakcore.ui.jobs import wait_for
 
@@ -96,17 +96,17 @@ def _uploaded(page: ui.Page) -> HeadTrace:
     return read[1]
 
 
-def search_input() -> LeakSearch:
+def search_input() -> InversionOptions:
     left, right = st.columns(2, vertical_alignment="bottom")
     with left:
         titles = METHODS | {"scan": "Scan (recommended)"}
         method = ui.radio("Method", "wave_method", titles)
     if method == "scan":
         with right:
-            return LeakSearch(
+            return InversionOptions(
                 fit_wave_speed=ui.toggle("Fit the wave speed", "wave_fit_speed", True)
             )
-    usual = LeakSearch()
+    usual = InversionOptions()
     with right, st.expander("Leaks sought and stopping rule"):
         leaks = ui.radio("Leaks to fit", "wave_sought", (1, 2, 3), 2)
         tolerance = ui.number("Tolerance (m²)", "wave_tolerance", 0.0, 10.0, 1e-4, 1e-4)
@@ -123,4 +123,4 @@ def search_input() -> LeakSearch:
             )
             rounds = ui.number("Most rounds", "wave_rounds", 1, 10, rounds, help=explanation)
     stopping = Stopping(tolerance, patience, most)
-    return LeakSearch(method, leaks, keep=keep, rounds=rounds, stopping=stopping)
+    return InversionOptions(method, leaks, keep=keep, rounds=rounds, stopping=stopping)

@@ -11,13 +11,13 @@ from leakcore.placement.comparison import (
     compare_optimizers,
     criterion_against_accuracy,
 )
+from leakcore.placement.front import FRONT_OPTIMIZERS, read_sensor_prices, sensor_front
 from leakcore.placement.robustness import size_robustness
-from leakcore.placement.tradeoff import FRONT_OPTIMIZERS, read_sensor_prices, sensor_tradeoff
 
 
 @pytest.mark.parametrize("optimizer", FRONT_OPTIMIZERS)
 def test_the_front_trades_cost_against_error(hanoi, optimizer):
-    front = sensor_tradeoff(hanoi, 4, "lss", optimizer, prices={"13": 5.0, "22": 3.0}).front
+    front = sensor_front(hanoi, 4, "lss", optimizer, prices={"13": 5.0, "22": 3.0}).front
     assert (front["cost"].diff()[1:] > 0).all()
     assert (front["objective"].diff()[1:] < 0).all()
     assert (front["cost"].iloc[0], front["objective"].iloc[-1]) == (2, 0)
@@ -26,7 +26,7 @@ def test_the_front_trades_cost_against_error(hanoi, optimizer):
 
 
 def test_fixed_sensors_cost_nothing(sample):
-    front = sensor_tradeoff(sample("lin-b"), 3, "projection", fixed=["N2", "N3"]).front
+    front = sensor_front(sample("lin-b"), 3, "projection", fixed=["N2", "N3"]).front
     assert (front["cost"] == front["count"] - 2).all()
     assert front["sensors"].iloc[0] == ("N2", "N3")
 
@@ -39,7 +39,7 @@ def test_logger_prices_are_read_as_people_save_them(hanoi):
     with pytest.raises(LeakcoreError, match="row 3: 13 has two prices"):
         read_sensor_prices(b"junction,price\n13,1\n13,2\n")
     with pytest.raises(LeakcoreError, match="price at 13"):
-        sensor_tradeoff(hanoi, 3, prices={"13": -1})
+        sensor_front(hanoi, 3, prices={"13": -1})
 
 
 def test_likelihood_wins_the_comparison_under_uncertain_demand(hanoi):

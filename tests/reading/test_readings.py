@@ -9,7 +9,7 @@ from leakcore.files.labels import match_id
 from leakcore.files.numbers import parse_numbers
 from leakcore.files.readings import read_readings
 from leakcore.files.table import read_table
-from leakcore.files.trace import read_trace
+from leakcore.transient.trace_file import read_trace
 
 TIMES = pd.date_range("2024-03-14", periods=60, freq="30min", name="time")
 VALUES = np.random.default_rng(0).uniform(30, 50, (60, 3)).round(2)

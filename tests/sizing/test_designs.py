@@ -12,7 +12,7 @@ from leakcore.network.graph import cut_off
 from leakcore.network.read import load_network, read_network
 from leakcore.optimize.pareto import non_dominated
 from leakcore.parallel import use_cores
-from leakcore.sizing.brief import Brief, Failures
+from leakcore.sizing.brief import Failures, SizingBrief
 from leakcore.sizing.design import (
     break_check,
     check_design,
@@ -45,16 +45,16 @@ def pressures(network, design):
 
 
 def test_the_published_two_loop_design_has_its_published_figures(loops):
-    design = check_design(*loops, Brief(30), BEST)
+    design = check_design(*loops, SizingBrief(30), BEST)
     assert design.cost == design.cost_table["cost"].sum() == 419_000
     assert design.pressure_m == pytest.approx([53.25, 30.46, 43.45, 33.80, 30.44, 30.55], abs=0.01)
     assert design.resilience == pytest.approx(0.1535, abs=1e-4)  # Wang et al. 2015
-    lack = check_design(*loops, Brief(31), BEST).lack_of_pressure_m
+    lack = check_design(*loops, SizingBrief(31), BEST).lack_of_pressure_m
     assert lack == pytest.approx(0.54 + 0.56 + 0.45, abs=0.02)
 
 
 def test_reliability_cost_follows_equation_9(loops):
-    brief = Brief(30, pipes=("1",), failures=Failures(1e-4, 1.5, 3, 200, 0.5))
+    brief = SizingBrief(30, pipes=("1",), failures=Failures(1e-4, 1.5, 3, 200, 0.5))
     by_hand = 1e-4 * 3 * (200 + 0.5 * 24 * 1120) * 1000 * 0.4572**-1.5  # pipe 1 carries 1120 m3/h
     assert check_design(*loops, brief, [10]).reliability_cost == pytest.approx(by_hand)
 
@@ -72,7 +72,7 @@ def test_only_feeds_agree_with_closing_each_link(sample):
 @pytest.mark.parametrize("law", [(120, "H-W"), (0.1, "D-W"), (0.011, "C-M")])
 def test_a_tree_with_placeholders_is_sized_exactly(law):
     network = read_network(TREE.format(*law).encode())
-    problem = DesignProblem(network, FIVE, Brief(22))
+    problem = DesignProblem(network, FIVE, SizingBrief(22))
     every = np.array(list(itertools.product(range(5), repeat=4)))
     feasible = every[problem.evaluate(every, epanet=True).violation == 0]
     solution = solved(problem, every[-1])
@@ -93,19 +93,21 @@ def test_only_diameters_change_in_the_file(sample):
 
 def test_hanoi_reaches_the_best_known_cost_from_placeholders(hanoi):
     blank = read_network(inp_with_diameters(hanoi, dict.fromkeys(hanoi.link_ids, 1e-7)).encode())
-    design = size_pipes(blank, default_prices(hanoi), Brief(30), good_enough=6.0812e6).design
+    design = size_pipes(blank, default_prices(hanoi), SizingBrief(30), good_enough=6.0812e6).design
     assert design.cost < 6.0812e6 and pressures(blank, design).min() >= 30
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_every_optimizer_is_feasible_and_repeats(loops, optimizer):
-    first, second = (size_pipes(*loops, Brief(30), optimizer, solutions=3000) for _ in range(2))
+    first, second = (
+        size_pipes(*loops, SizingBrief(30), optimizer, solutions=3000) for _ in range(2)
+    )
     assert first.history.equals(second.history) and first.design.sizes == second.design.sizes
     assert first.design.cost < 600_000 and pressures(loops[0], first.design).min() >= 30
 
 
 def test_cores_do_not_change_an_evaluation(hanoi):
-    problem = DesignProblem(hanoi, default_prices(hanoi), Brief(30, break_pressure_m=10))
+    problem = DesignProblem(hanoi, default_prices(hanoi), SizingBrief(30, break_pressure_m=10))
     designs = np.random.default_rng(0).integers(3, 6, (500, 34))
     with use_cores(1):
         alone = problem.evaluate(designs).slack
@@ -125,20 +127,20 @@ def test_networks_with_pumps_and_tanks_hold_in_a_fresh_run(sample, name):
 def test_the_other_hours_of_the_day_are_checked():
     text = TREE.format(120, "H-W") + "[PATTERNS]\n1 1 1 1.6 1\n"
     network = read_network(text.encode())
-    early = size_pipes(network, FIVE, Brief(22), solutions=200)
+    early = size_pipes(network, FIVE, SizingBrief(22), solutions=200)
     assert "lacks pressure in 6 of 24 hours, first at hour 2" in early.warnings[-1]
-    peak = size_pipes(network, FIVE, Brief(22, hour=2), solutions=200).design
+    peak = size_pipes(network, FIVE, SizingBrief(22, hour=2), solutions=200).design
     assert peak.warnings == () and peak.cost > early.design.cost
 
 
 def test_a_demand_that_is_cut_off_is_named():
     network = read_network((TREE.format(120, "H-W") + "[STATUS]\nd Closed\n").encode())
     with pytest.raises(LeakcoreError, match="No design can supply junctions D"):
-        size_pipes(network, FIVE, Brief(22))
+        size_pipes(network, FIVE, SizingBrief(22))
 
 
 def test_velocity_limit_and_fixed_pipes(loops):
-    brief = Brief(30, pipes=("2", "3", "5", "7"), max_velocity_ms=1.0)
+    brief = SizingBrief(30, pipes=("2", "3", "5", "7"), max_velocity_ms=1.0)
     design = size_pipes(*loops, brief, solutions=2000).design
     sized = read_network(design.inp(loops[0]).encode())
     assert sized.diameter_m[[0, 3, 5, 7]] == pytest.approx(0.6096)
@@ -147,7 +149,7 @@ def test_velocity_limit_and_fixed_pipes(loops):
 
 
 def test_the_break_constraint_holds_for_every_looped_pipe(loops):
-    brief = Brief(30, break_pressure_m=25)
+    brief = SizingBrief(30, break_pressure_m=25)
     result = size_pipes(*loops, brief, solutions=15_000)
     sizes = result.design.sizes
     lowest = {k: pressures_with_pipe_closed(*loops, brief, sizes, k).min() for k in "12345678"}
@@ -159,21 +161,21 @@ def test_the_break_constraint_holds_for_every_looped_pipe(loops):
 
 
 def test_penalties_trade_cost_against_pressure_and_failures(loops):
-    lax = size_pipes(*loops, Brief(30, pressure_penalty=2000), solutions=4000)
+    lax = size_pipes(*loops, SizingBrief(30, pressure_penalty=2000), solutions=4000)
     assert lax.design.cost + 2000 * lax.design.lack_of_pressure_m < 419_000
     assert lax.design.min_pressure_m >= 0 and "fall short" in lax.warnings[0]
-    safe = size_pipes(*loops, Brief(30, reliability_weight=20), solutions=4000).design
-    cheap = check_design(*loops, Brief(30), BEST)
+    safe = size_pipes(*loops, SizingBrief(30, reliability_weight=20), solutions=4000).design
+    cheap = check_design(*loops, SizingBrief(30), BEST)
     assert safe.cost > cheap.cost and safe.reliability_cost < cheap.reliability_cost / 2
 
 
 @pytest.mark.parametrize(
     ("brief", "words"),
     [
-        (Brief(47), r"No design can give 47 m.* junctions 6 \(45.00 m\)\."),
-        (Brief(44.9), r"No design was found.*below 44.9 m at junctions 6 \(4"),
-        (Brief(30, max_velocity_ms=1), r"velocity is above 1 m/s in pipes 1 \(1.07"),
-        (Brief(30, pipes=("99",)), "has no link 99"),
+        (SizingBrief(47), r"No design can give 47 m.* junctions 6 \(45.00 m\)\."),
+        (SizingBrief(44.9), r"No design was found.*below 44.9 m at junctions 6 \(4"),
+        (SizingBrief(30, max_velocity_ms=1), r"velocity is above 1 m/s in pipes 1 \(1.07"),
+        (SizingBrief(30, pipes=("99",)), "has no link 99"),
     ],
 )
 @pytest.mark.parametrize("search", [size_pipes, trade_off])
@@ -185,11 +187,11 @@ def test_an_impossible_brief_names_the_cause(loops, search, brief, words):
 @pytest.mark.parametrize("optimizer", ["auto", "pso", "nsga2"])
 @pytest.mark.parametrize("objectives", ["cost resilience", "cost pressure reliability"])
 def test_a_front_is_non_dominated_and_agrees_with_epanet(loops, objectives, optimizer):
-    front = trade_off(*loops, Brief(30), objectives.split(), optimizer, solutions=2000)
+    front = trade_off(*loops, SizingBrief(30), objectives.split(), optimizer, solutions=2000)
     soft = "pressure" in objectives
     assert len(front.sizes) > 15 and non_dominated(front.values * (1 if soft else [1, -1])).all()
     assert front.measures["min_pressure_m"].min() >= (0 if soft else 30)
-    design = check_design(*loops, Brief(30), front.sizes[7].tolist())
+    design = check_design(*loops, SizingBrief(30), front.sizes[7].tolist())
     assert front.measures.iloc[7].to_dict() == pytest.approx(
         {name: getattr(design, name) for name in front.measures}, abs=1e-4
     )
@@ -198,7 +200,7 @@ def test_a_front_is_non_dominated_and_agrees_with_epanet(loops, objectives, opti
 def test_a_search_is_steered_without_restarting(loops):
     def leg(resume=None, **steering):
         return trade_off(
-            *loops, Brief(30), optimizer="pso", solutions=500, resume=resume, **steering
+            *loops, SizingBrief(30), optimizer="pso", solutions=500, resume=resume, **steering
         )
 
     first = leg()

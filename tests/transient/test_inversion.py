@@ -10,12 +10,12 @@ import pytest
 from benchmarks.plain_moc import plain_trace
 from leakcore.cli.main import main
 from leakcore.errors import LeakcoreError
-from leakcore.files.trace import HeadTrace, read_trace
 from leakcore.optimize.sos import Stopping
 from leakcore.transient.inputs import Excitation, PipeLeak
-from leakcore.transient.inversion import LeakSearch, invert_trace
+from leakcore.transient.inversion import InversionOptions, invert_trace
 from leakcore.transient.scenarios import LIN_SCENARIOS, suggest_scenario
 from leakcore.transient.trace import simulate_trace
+from leakcore.transient.trace_file import HeadTrace, read_trace
 
 ONE, TWO = LIN_SCENARIOS.values()
 PULSE = ["--node", "N8", "--pulse-s", "2.7", "--pulse-lps", "-43"]
@@ -48,7 +48,7 @@ def test_another_solvers_intact_trace_shows_no_leak(sample, traces):
 def test_leaks_ten_metres_apart_are_separated_without_noise(sample):
     network = sample("lin-a")
     trace = simulate_trace(network, ONE.excitation, ONE.leaks, duration_s=12, interval_s=0.005)
-    found = invert_trace(network, trace, ONE.excitation, LeakSearch(leaks=2)).leaks
+    found = invert_trace(network, trace, ONE.excitation, InversionOptions(leaks=2)).leaks
     assert sorted(found, key=lambda x: x.distance_m) == [
         near("P6", x, 2.5e-4, 0.5) for x in (300, 310)
     ]
@@ -93,7 +93,7 @@ def test_a_large_network_is_searched_as_far_as_the_trace_hears(sample):
 def test_the_papers_searches_find_one_leak(sample, method):
     network, leaks = sample("lin-a"), (PipeLeak("P6", 300, 2.5e-4),)
     trace = simulate_trace(network, ONE.excitation, leaks, duration_s=8)
-    search = LeakSearch(method, 1, stopping=Stopping(1e-3, 30, 50), dt_s=0.025)
+    search = InversionOptions(method, 1, stopping=Stopping(1e-3, 30, 50), dt_s=0.025)
     result = invert_trace(network, trace, ONE.excitation, search)
     assert result.leaks == (near("P6", 300, 2.5e-4, 25),)
     assert result.history["misfit_m"].is_monotonic_decreasing

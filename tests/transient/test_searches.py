@@ -7,7 +7,7 @@ from leakcore.errors import LeakcoreError
 from leakcore.hydraulics.snapshot import simulate
 from leakcore.optimize.annealing import anneal
 from leakcore.optimize.sos import Stopping, symbiotic_search
-from leakcore.transient.design import Brief, design_excitation
+from leakcore.transient.design import ExcitationBrief, design_excitation
 from leakcore.transient.inputs import PipeLeak
 from leakcore.transient.pnsos import pnsos
 from leakcore.transient.surge import simulate_surge
@@ -53,7 +53,9 @@ def test_pnsos_reaches_epanets_heads(sample, hanoi):
 
 def test_the_best_pulse_keeps_the_limits_and_has_the_energy_it_claims(sample):
     network = sample("lin-b")
-    design = design_excitation(network, ("N2", "N8"), Brief("energy", 70, 120, duration_s=10))
+    design = design_excitation(
+        network, ("N2", "N8"), ExcitationBrief("energy", 70, 120, duration_s=10)
+    )
     surge = simulate_surge(network, design.best, 10)
     room = min(surge.min_head_m - 70, 120 - surge.max_head_m)
     assert 0 <= room < 1
@@ -68,7 +70,7 @@ def test_the_revealing_test_shows_its_leak_better_than_the_strongest(sample):
 
     def signal(objective):
         test = design_excitation(
-            network, ("N8",), Brief(objective, duration_s=10, leaks=leaks)
+            network, ("N8",), ExcitationBrief(objective, duration_s=10, leaks=leaks)
         ).best
         runs = [simulate_surge(network, test, 10, leaks=x, watch=("N8",)) for x in (leaks, ())]
         return (runs[0].head_m - runs[1].head_m).std()
@@ -78,4 +80,4 @@ def test_the_revealing_test_shows_its_leak_better_than_the_strongest(sample):
 
 def test_limits_that_leave_no_room_are_refused(sample):
     with pytest.raises(LeakcoreError, match="Widen the limits"):
-        design_excitation(sample("lin-b"), ("N8",), Brief(max_pressure_m=50))
+        design_excitation(sample("lin-b"), ("N8",), ExcitationBrief(max_pressure_m=50))

@@ -29,7 +29,7 @@ _POPULATION = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Tradeoff:
+class SensorFront:
     """`front` has `count`, `cost`, `objective` and `sensors`, cheapest first."""
 
     front: pd.DataFrame
@@ -39,7 +39,7 @@ class Tradeoff:
     warnings: tuple[str, ...] = ()
 
 
-def sensor_tradeoff(
+def sensor_front(
     network: Network,
     most: int,
     criterion: str = "likelihood",
@@ -54,7 +54,7 @@ def sensor_tradeoff(
     forbidden: Sequence[str] = (),
     seed: int = 0,
     progress: Progress = silent,
-) -> Tradeoff:
+) -> SensorFront:
     """Layouts of up to `most` sensors that no other beats in both cost and criterion.
 
     A junction costs its entry in `prices`, or `default_price`; fixed sensors are free. The search
@@ -86,7 +86,7 @@ def sensor_tradeoff(
     ]
     front = pd.DataFrame(rows, columns=["count", "cost", "objective", "sensors"])
     front = front.sort_values("cost", ignore_index=True)
-    return Tradeoff(front, *task.criterion.label(tuning), bool(prices), task.warnings)
+    return SensorFront(front, *task.criterion.label(tuning), bool(prices), task.warnings)
 
 
 class _Layouts:
