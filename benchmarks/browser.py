@@ -16,7 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -130,11 +130,6 @@ class Dashboard:
         )
         self.page = self.context.new_page()
         self.page.set_default_timeout(60_000)
-        self.messages_sent = 0
-        self.page.on("websocket", lambda link: link.on("framesent", self._count_message))
-
-    def _count_message(self, message: bytes | str) -> None:
-        self.messages_sent += 1
 
     def open(self, name: str = "", **settings: Any) -> Self:
         """Follow a direct link, such as `open("Placement", network="net3")`."""
@@ -242,19 +237,30 @@ class Dashboard:
     ) -> Self:
         """Click a junction on the map, once its tooltip shows that the map is drawn."""
         tooltip = self.page.get_by_test_id("stDeckGlJsonChart").nth(nth).locator(".deck-tooltip")
-        for attempt in range(100):
-            x, y = self.point_at(network, junction, nth, width)
-            self.page.mouse.move(x + attempt % 2 * 0.2, y)
-            self.page.wait_for_timeout(200)
-            if tooltip.count() and tooltip.is_visible():
-                break
-        sent = self.messages_sent
-        self.page.mouse.click(x, y)
-        for _ in range(200):  # with software WebGL, finding what was clicked can take seconds
-            if self.messages_sent > sent:
-                return self.idle()
-            self.page.wait_for_timeout(100)
-        raise TimeoutError(f"The click on junction {junction} did not reach the server.")
+        return self.click_at(lambda: self.point_at(network, junction, nth, width), tooltip)
+
+    def click_at(
+        self, aim: Callable[[], tuple[float, float]], tooltip: Locator | None = None
+    ) -> Self:
+        """Click on a map or a chart, and wait for the page to change.
+
+        One that is still being drawn, which takes seconds with software graphics, ignores clicks;
+        so this waits for its `tooltip`, and clicks again if nothing follows.
+        """
+        for _ in range(4):
+            for attempt in range(100):
+                x, y = aim()
+                self.page.mouse.move(x + attempt % 2 * 0.2, y)
+                self.page.wait_for_timeout(200)
+                if tooltip is None or (tooltip.count() and tooltip.first.is_visible()):
+                    break
+            before = (self.page.url, self.text)
+            self.page.mouse.click(x, y, delay=30)
+            for _ in range(40):
+                self.page.wait_for_timeout(200)
+                if self.page.url != before[0] or (tooltip is None and self.text != before[1]):
+                    return self.idle()
+        raise TimeoutError("The page did not answer the click.")
 
     def screenshot(self, path: Path | str) -> Self:
         """The whole page, however long."""

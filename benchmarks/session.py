@@ -24,7 +24,7 @@ class Visitor:
         self._elements: dict[tuple[int, ...], Any] = {}
 
     def __enter__(self) -> "Visitor":
-        self._socket: ClientConnection = connect(
+        self._connection = connect(
             self._address,
             subprotocols=[Subprotocol("streamlit")],
             max_size=None,
@@ -32,10 +32,11 @@ class Visitor:
             ping_interval=None,
             open_timeout=120,
         )
+        self._socket: ClientConnection = self._connection.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._socket.close()
+        self._connection.__exit__(None, None, None)
 
     def elements(self, kind: str) -> list[Any]:
         """The page's elements of one kind, such as 'slider', in their order."""

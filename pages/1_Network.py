@@ -82,7 +82,8 @@ with ui.page("Network", INTRO) as page:
 
     day, junctions, links = st.tabs(["Over the day", "Junctions", "Links"])
     if solved:
-        first, second = day.columns(2)
+        with day:
+            first, second = ui.pair()
         with first:
             ui.show_chart(pressure_day(run, hour, units), "Pressure is lowest when demand peaks.")
         with second:

@@ -87,7 +87,7 @@ with ui.page("Placement", INTRO) as page:
         )
 
     space = run_space(choices, sensors)
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         ui.show_map(
             figures.layout_map(network, sensors, space, focus, placed.filtered_out),
@@ -101,7 +101,7 @@ with ui.page("Placement", INTRO) as page:
         show_space(space, focus)
     ui.show_warnings(placed.warnings)
 
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         ui.show_chart(
             figures.count_chart(placed, sensors, units),
@@ -113,7 +113,8 @@ with ui.page("Placement", INTRO) as page:
     with right:
         ui.show_chart(
             figures.convergence_chart(placed, units),
-            "The best layout so far. A long flat tail means that more search would add little.",
+            "The best layout so far; a greedy search starts with fewer sensors. A long flat tail "
+            "means that more search would add little.",
         )
     ui.show_table(placed.table, "sensors.csv", elevation_m="head")
 

@@ -21,8 +21,9 @@ NOISE_LEVELS_M = (0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 
 def show_scores(tested: Evaluation) -> None:
     units, summary = ui.units(), tested.summary()
+    grid = st.grid(4)
     for column, (score, title, unit, factor) in zip(
-        st.columns(4),
+        [grid.container() for _ in range(4)],
         (
             ("accuracy", "On the exact junction", "%", 100),
             (
@@ -43,11 +44,11 @@ def show_scores(tested: Evaluation) -> None:
 
 
 def show_errors(choices: Choices, tested: Evaluation) -> None:
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         ui.show_map(
             figures.error_map(choices.network, tested),
-            "Leaks at dark junctions are put far from where they are: a sensor nearby would help.",
+            "Leaks at purple junctions are put far from where they are: a sensor there would help.",
             key="error-map",
             on_junction=lambda name: ui.put(trial_leak=name),
             width=420,
@@ -67,7 +68,7 @@ def show_noise(choices: Choices, sensors: tuple[str, ...], method: str) -> None:
     )  # fmt: skip
     sweep = ui.run("noise sweep", call, "Sweeping the noise", long=choices.is_long(method))
     for column, score, look_for in zip(
-        st.columns(2),
+        ui.pair(),
         ("accuracy", "mean_distance_m"),
         (
             "Where the curve is steep, better loggers pay. The dotted line is your noise.",
@@ -84,13 +85,14 @@ def show_noise(choices: Choices, sensors: tuple[str, ...], method: str) -> None:
 def show_blind_spots(choices: Choices, sensors: tuple[str, ...], size: float) -> None:
     call = partial(blind_spots, choices.network, sensors, size, **choices.scenario)
     spots = ui.run("blind spots", call, "Comparing leaks", long=choices.is_long("likelihood"))
-    left, right = st.columns([3, 2])
+    left, right = ui.pair()
     with left:
         ui.show_map(
             figures.blind_map(choices.network, sensors, spots),
             f"For a leak of the size chosen above. It is not seen if it stands less than {SEEN:g} "
             "standard deviations out of the noise; a twin is a junction whose leak reads the same.",
             key="blind-map",
+            width=420,
         )
     with right:
         counts = spots["verdict"].value_counts()
@@ -116,16 +118,16 @@ with ui.page("Localization test", INTRO) as page:
         call = partial(try_leak, network, sensors, leak, size, method, **options)
         trial = ui.run("one leak", call, "Locating", long=choices.is_long(method))
         first, second, third = st.columns(3)
-        away = {0: "The right junction", 1: "1 link away"}
+        away = {0: "Exact", 1: "1 link away"}
         first.metric("Estimate", away.get(trial.links, f"{trial.links} links away"))
         second.metric("Distance along the pipes", units.text(trial.distance_m, "length"))
         if trial.area_m is not None:
             third.metric("Pipe in the 90% search area", units.text(trial.area_m, "length"))
-        left, right = st.columns(2)
+        left, right = ui.pair()
         with left:
             ui.show_map(
                 figures.trial_map(network, sensors, trial),
-                "The estimate should sit on the true leak, or near it. Darker junctions explain "
+                "The estimate should sit on the true leak, or near it. Redder junctions explain "
                 "the readings better.",
                 on_junction=lambda name: ui.put(trial_leak=name),
                 height=420,

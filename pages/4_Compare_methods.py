@@ -30,7 +30,7 @@ def methods(choices: Choices) -> None:
             "likelihood method sensors that were not optimized.",
             "Longer is better. Where the 95% whiskers overlap, the difference may be chance.",
         )
-        for column, score, look_for in zip(st.columns(2), SCORES, captions, strict=True):
+        for column, score, look_for in zip(ui.pair(), SCORES, captions, strict=True):
             with column:
                 ui.show_chart(figures.methods_chart(result, score, ui.units()), look_for)
         table = result.table[["layout", "sensors", "mean_distance_m"]].assign(
@@ -72,7 +72,7 @@ def criterion(choices: Choices) -> None:
             "in the best corner; a cloud means that it misses what matters.",
             "As in figure 3 of Casillas 2015. Try the signature space with and without noise.",
         )
-        for column, score, look_for in zip(st.columns(2), SCORES, captions, strict=True):
+        for column, score, look_for in zip(ui.pair(), SCORES, captions, strict=True):
             with column:
                 ui.show_chart(figures.criterion_chart(result, score, ui.units()), look_for)
 
@@ -103,5 +103,6 @@ with ui.page("Compare methods", INTRO) as page:
     view = ui.radio("Compare", "compare_view", {key: title for key, (title, _) in VIEWS.items()})
     first, second, _, last = st.columns(4, vertical_alignment="bottom")
     settings = last.popover("Placement settings", width="stretch")
+    settings.caption("Comparisons use the goal and the filter, but not the optimizer or the sites.")
     criterion_at = second if view in ("optimizers", "criterion") else settings
     VIEWS[view][1](choices_input(page, (first, criterion_at, settings, settings)))

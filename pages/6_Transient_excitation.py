@@ -58,7 +58,7 @@ with ui.page(
     boiling = next((run.warnings[:1] for run in (surge, intact) if run.vapour_place), ())
     ui.show_warnings(boiling)
 
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         swing = Values((highest - lowest).to_numpy(), "Swing", "pressure", scale="heat")
         markers = [

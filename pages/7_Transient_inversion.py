@@ -30,7 +30,7 @@ def show_answer(page: ui.Page, experiment: Experiment, result: Inversion) -> Non
         ui.show_table(result.labelled, "leaks.csv")
         intervals = " From and to are 95% intervals." if result.method == "scan" else ""
         st.caption(f"Distances run from each pipe's first node.{intervals}")
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         ui.show_map(
             misfit_map(network, result, experiment.test.node, true_leaks or ()),
@@ -45,7 +45,7 @@ def show_answer(page: ui.Page, experiment: Experiment, result: Inversion) -> Non
             fit_chart(result, loggers.index(logger), units),
             "Below is observed minus modelled. After a good fit, only noise is left.",
         )
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         st.subheader("Misfit along the pipes", anchor=False)
         ui.show_chart(

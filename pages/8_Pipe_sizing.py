@@ -49,7 +49,7 @@ def least_cost_section(task: Task, seed: int) -> None:
         return
     task = (network, result.prices, result.brief)  # a stale result keeps its own terms
     show_measures(task, result.design, result.warnings)
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         ui.show_chart(
             history_chart(result.history, result.solutions, result.prices.currency),

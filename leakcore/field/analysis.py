@@ -20,7 +20,7 @@ DETECTION_LOG_ODDS = np.log(10)
 _BLOCKS, _MOST_VALUES = 6, 300
 _RESIZED = 300  # junctions whose signatures are solved again, at the size that they would need
 _RESIZINGS, _SETTLED = 3, 0.2
-_CAUTION = 4.0  # widens the covariance, for the errors that no source describes
+_CAUTION = 2.0  # widens the covariance, for the errors that no source describes
 _FAULT_LOG_ODDS = (8.0, 20.0)  # for a rise, and for a fall, which a leak beside the logger mimics
 _SHIFT_M = 0.5  # the prior deviation of a faulty logger's shift
 

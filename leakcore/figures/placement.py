@@ -91,10 +91,10 @@ def convergence_chart(placed: Placement, units: UnitSystem) -> go.Figure:
         mode="lines+markers+text",
         line_shape="hv",
         text=[
-            f"{n} sensors" if n < len(placed.sensors) else ""
+            f"with {n:g}" if n < len(placed.sensors) else ""
             for n in count.where(~count.duplicated("last"))
         ],
-        textposition="top left",
+        textposition="top right",
         cliponaxis=False,
         name="Best so far",
     )

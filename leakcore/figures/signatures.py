@@ -6,13 +6,20 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy.spatial.distance import cdist
 
-from leakcore.arrays import Floats
+from leakcore.arrays import Bools, Floats
 from leakcore.figures import theme
 from leakcore.localization.signature_space import SignatureSpace
 from leakcore.text import escape_plotly
 
-_MOST_LABELS, _MOST_RINGS = 40, 1000
+_MOST_LABELS, _MOST_RINGS, _FAR = 40, 1000, 8
+_CUBE = {"aspectmode": "cube", "camera": {"eye": {"x": 1.7, "y": 1.7, "z": 1.0}}}
 _CIRCLE = np.append(np.exp(2j * np.pi * np.linspace(0, 1, 25)), np.nan * 1j)
+
+
+def _in_sight(space: SignatureSpace) -> Bools:
+    """Leaks that the pivot barely feels lie far out, and would squeeze the rest into a dot."""
+    reach = np.linalg.norm(space.centre, axis=1) + space.radius
+    return np.asarray(reach <= _FAR * max(np.percentile(reach, 40), 1))
 
 
 def _view(space: SignatureSpace, most: int) -> tuple[Callable[[Floats], Floats], list[str]]:
@@ -21,17 +28,9 @@ def _view(space: SignatureSpace, most: int) -> tuple[Callable[[Floats], Floats],
     pivot = others.pop(space.pivot)
     if len(others) <= most:
         return lambda points: points, [f"Drop at {other} ÷ drop at {pivot}" for other in others]
-    usual = np.clip(space.centre, *np.percentile(space.centre, [5, 95], axis=0))
+    usual = space.centre[_in_sight(space)]
     axes = np.linalg.svd(usual - usual.mean(axis=0), full_matrices=False)[2][:most].T
     return lambda points: points @ axes, [f"Principal axis {n + 1} (ratio)" for n in range(most)]
-
-
-def _bounds(values: Floats, also: Floats) -> list[float]:
-    """Leaks that the pivot barely feels lie far out, and would squeeze the rest into a dot."""
-    low, high = np.percentile(values, [10, 90])
-    near = np.append(values[np.abs(values - (low + high) / 2) <= 4 * (high - low)], also)
-    margin = 0.08 * (np.ptp(near) or 1)
-    return [near.min() - margin, near.max() + margin]
 
 
 def _rings(centre: Floats, radius: Floats, flat: bool) -> Floats:
@@ -73,14 +72,15 @@ def signature_chart(
         chart.add_trace(trace(**dict(zip("xyz", points.T, strict=False)), **style))
 
     names = np.array([escape_plotly(junction) for junction in space.junctions])
+    near = _in_sight(space)
     clear = np.zeros(len(names), dtype=bool)
     if len(names) <= _MOST_LABELS:  # label the points that have room for it
-        scaled = centre / [np.ptp(_bounds(axis, axis[:0])) for axis in centre.T]
+        scaled = centre / (np.ptp(centre[near], axis=0) + 1e-9)
         clear = (cdist(scaled, scaled) < (0.02 if flat else 0.05)).sum(axis=1) == 1
     size = (4 if len(names) > 100 else 8) * (0.6 if solid else 1)
     for name, colour, symbol, group in (
-        ("Isolable", theme.BLUE, "circle", space.overlaps == 0),
-        ("Overlaps another", theme.ORANGE, "diamond", space.overlaps > 0),
+        ("Isolable", theme.BLUE, "circle", near & (space.overlaps == 0)),
+        ("Overlaps another", theme.ORANGE, "diamond", near & (space.overlaps > 0)),
     ):
         outline = {
             "color": theme.translucent(colour, 0.5 if size > 4 else 0.2),
@@ -114,9 +114,15 @@ def signature_chart(
         cross = {"color": theme.ESTIMATE, "symbol": "x", "size": 5 if solid else 13}
         add(measured, name="Measured", mode="markers", marker=cross, hoverinfo="name")
     chart.update_traces(unselected={"marker": {"opacity": 1}}, selector={"type": "scatter"})
-    ranges = map(_bounds, centre.T, np.vstack([marked, measured]).T)
+    if not near.all():
+        words = f"Not shown: {np.sum(~near)} of the leaks, which the pivot barely feels"
+        corner = {"x": 1, "y": 0, "xref": "paper", "yref": "paper"}
+        chart.add_annotation(text=words, showarrow=False, font_size=11, **corner)
+    shown = np.vstack([centre[near], marked, measured])
+    margin = 0.1 * np.ptp(shown, axis=0) + 1e-3
+    ranges = np.column_stack([shown.min(axis=0) - margin, shown.max(axis=0) + margin]).tolist()
     axes = {
         f"{axis}axis": {"title": {"text": title}, "range": limits}
         for axis, title, limits in zip("xyz", titles, ranges, strict=False)
     }
-    return chart.update_layout({"scene": axes | {"aspectmode": "cube"}} if solid else axes)
+    return chart.update_layout({"scene": axes | _CUBE} if solid else axes)

@@ -30,15 +30,16 @@ draw, `st.rerun()`. Leave EPANET and numba to jobs, so that they cannot stall or
 Larger values (`files`): `upload`, `edit_table`, `keep` and `kept` outlast the page, and go into the
 study.
 
-Drawing (`draw`): `show_map`, `show_chart`, `show_table`, `download`, `show_warnings`. Start charts
-from `figures.theme.figure`, whose colours suit light and dark pages alike, and convert with
-`page.units` (see `leakcore.units`). Pass users' text through `leakcore.text`. A `LeakcoreError`
-ends the page with its message; `guard` confines that to one tab or section.
+Drawing (`draw`): `show_map`, `show_chart`, `show_table`, `download`, `show_warnings`, and `pair` to
+set two of them side by side. Start charts from `figures.theme.figure`, whose colours suit light and
+dark pages alike, and convert with `page.units` (see `leakcore.units`). Pass users' text through
+`leakcore.text`. A `LeakcoreError` ends the page with its message; `guard` confines that to one tab
+or section.
 """
 
 from leakcore.folders import settle_folders
 from leakcore.ui.contents import PAGES
-from leakcore.ui.draw import download, show_chart, show_map, show_table, show_warnings
+from leakcore.ui.draw import download, pair, show_chart, show_map, show_table, show_warnings
 from leakcore.ui.files import edit_table, keep, kept, upload
 from leakcore.ui.jobs import forget, last_result, run, run_on_click
 from leakcore.ui.session import units
@@ -60,7 +61,7 @@ settle_folders()
 
 __all__ = [
     "PAGES", "Page", "download", "edit_table", "forget", "guard", "keep", "kept", "last_result",
-    "multiselect", "number", "page", "preset", "put", "radio", "range_slider", "run",
+    "multiselect", "number", "page", "pair", "preset", "put", "radio", "range_slider", "run",
     "run_on_click", "select", "setting", "show_chart", "show_map", "show_table", "show_warnings",
     "slider", "text", "toggle", "units", "upload",
 ]  # fmt: skip

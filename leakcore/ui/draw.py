@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from leakcore.figures.deck import draw_map
 from leakcore.figures.legend import legend_html
@@ -13,6 +14,15 @@ from leakcore.figures.network_map import NetworkMap
 from leakcore.text import csv_bytes, escape_markdown
 from leakcore.ui.session import session, units
 from leakcore.units import Quantity
+
+_CROWDED = 200  # junctions
+_HALF_PAGE, _NARROWEST = 460, 340  # pixels of a map: on a laptop, and before a pair stacks
+
+
+def pair() -> tuple[DeltaGenerator, DeltaGenerator]:
+    """Two places for maps, charts or tables: side by side, or stacked on a narrow screen."""
+    grid = st.grid(2, min_column_width=_NARROWEST + 40)
+    return grid.container(), grid.container()
 
 
 def show_map(
@@ -41,10 +51,16 @@ def show_map(
                 on_junction(network.node_ids[index])
             if layer.startswith("links") and on_link and 0 <= index < network.n_links:
                 on_link(network.link_ids[index])
+            elif layer.startswith("links") and on_junction and 0 <= index < network.n_links:
+                # In a crowded map, a click on a pipe is a near miss of one of its ends.
+                end = min(network.start[index], network.end[index])
+                if network.n_junctions > max(_CROWDED, end):
+                    on_junction(network.node_ids[end])
 
-    deck = draw_map(
-        content, units(), (round(width * state.narrowing), height), state.turns.get(key, 0)
-    )
+    fitted = width * state.narrowing
+    if width <= _HALF_PAGE and fitted < _NARROWEST:  # one of a `pair`, which has stacked
+        fitted *= 2
+    deck = draw_map(content, units(), (round(fitted), height), state.turns.get(key, 0))
     with st.container(border=True, gap="xsmall"):
         on_select: Any = clicked if on_junction or on_link else "ignore"
         st.pydeck_chart(deck, height=height, key=key, on_select=on_select, alt=look_for or None)

@@ -58,7 +58,7 @@ def show_search(
             shapes = partial(geojson, network, search, convert)
             ui.download("Search area (GeoJSON)", shapes, "leak-search.geojson")
     if search.leak_detected:
-        first, second = st.columns(2)
+        first, second = ui.pair()
         with first:
             st.subheader("Likeliest junctions", anchor=False)
             _ranking(table.drop(columns=["x", "y"], errors="ignore"))

@@ -160,7 +160,7 @@ def show_space(
     )
     look_for = (
         "Each leak is a point, and its outline holds all its sizes. Noise will confuse leaks that "
-        "lie close together. Drag to zoom; double-click to see far outliers."
+        "lie close together. Drag to zoom in."
     )
     if trial:
         look_for = (

@@ -77,7 +77,7 @@ def show_view(view: str, task: Task, design: Design) -> None:
 
 def _tables(task: Task, design: Design) -> None:
     cost = {"cost": f"cost ({task[1].currency or 'currency'})"}
-    left, right = st.columns([2, 3])
+    left, right = ui.pair()
     with left:
         ui.show_table(design.cost_table.rename(columns=cost), "costs.csv")
     with right:
@@ -88,7 +88,7 @@ def _breaks(task: Task, design: Design) -> None:
     network, _, brief = task
     least = brief.min_pressure_m if brief.break_pressure_m is None else brief.break_pressure_m
     limit = ui.units().text(least, "pressure")
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with right:
         st.markdown(f"**Each pipe closed in turn**, against {limit}, worst first")
         call = partial(break_check, *task, design.sizes)
@@ -123,7 +123,7 @@ def _comparison(task: Task, design: Design) -> None:
     if pinned is None or pinned.sizes == design.sizes:
         st.info("Pin a design. Then click another on the front, or change the brief and search.")
         return
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         look_for = "Blue is larger or higher in the shown design than in the pinned one."
         content = comparison_map(task[0], design, pinned)

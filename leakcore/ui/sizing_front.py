@@ -65,7 +65,7 @@ def front_section(task: Task, seed: int) -> None:
     plan = _planned()
     design = _shown_design(task, front)
     show_measures(task, design, (*front.warnings, *design.warnings))
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         _chart(task, front, design)
         _controls(task, front, design, plan)
@@ -157,7 +157,7 @@ def _own_design(task: Task, front: TradeOff, design: Design) -> None:
     start = held("draft", task)  # not the shown design, which may change as the front grows
     if start is None:
         hold("draft", task, (start := design).sizes)
-    left, right = st.columns(2)
+    left, right = ui.pair()
     with left:
         table = pd.DataFrame({"Pipe": front.pipe_ids, column: [offered[n] for n in start.sizes]})
         config = {column: st.column_config.SelectboxColumn(options=offered, required=True)}

@@ -51,7 +51,7 @@ def design_section(
         st.markdown(f"**{escape_markdown(words)}**")
         st.button("Use this test", on_click=use_test, args=(best,))
     node = ui.radio("Surface at", "wave_surface", list(design.ranking.index), per_network=True)
-    left, right = st.columns([3, 2])
+    left, right = ui.pair()
     with left:
         ui.show_chart(
             surface_chart(design, node, units),
@@ -78,7 +78,7 @@ def steady_section(page: ui.Page) -> None:
         return
     search = ui.run("wave_pnsos", partial(pnsos, page.network, seed=page.seed), "Searching")
     ui.show_warnings(search.warnings)
-    left, right = st.columns([3, 2])
+    left, right = ui.pair()
     with left:
         ui.show_chart(
             steady_chart(search, page.units),

@@ -31,8 +31,15 @@ def _show(
     """Draw a widget that follows the setting, and writes to it when the user moves it."""
     shape = [options.get(name) for name in ("min_value", "max_value", "step", "options")]
     name = f"{key}-{hash((session().page, label, str(shape))):x}"
-    if name not in st.session_state or st.session_state[name] != shown:
+    if st.session_state.get(name, shown) != shown:
         st.session_state[name] = shown
+    # Also as the default, since a value that is set just before a rerun never reaches the browser.
+    if widget is st.multiselect:
+        options["default"] = shown
+    elif "options" in options:
+        options["index"] = options["options"].index(shown) if options["options"] else None
+    else:
+        options["value"] = shown
 
     def changed() -> None:
         if name in st.session_state:
@@ -168,7 +175,6 @@ def range_slider(
     clamp = both(scale.clamp)
     value = setting(key, clamp(default), both(scale.check), per_network=per_network, mend=clamp)
     options = scale.options() | options
-    options["value"] = (options["min_value"], options["max_value"])  # makes it a range
     _show(st.slider, scale.label(label), key, both(scale.show)(value), both(scale.store), **options)
     return cast(tuple[_Number, _Number], value)
 

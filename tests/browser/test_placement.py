@@ -3,31 +3,34 @@
 import csv
 import io
 
+from leakcore.network.graph import distances_m
 from leakcore.network.samples import SAMPLES
 
 
 def click_point(app, chart, trace, index):
     plot = app.page.locator(f".st-key-{chart}")
     point = plot.locator(".scatterlayer .trace").nth(trace).locator(".point").nth(index)
-    point.scroll_into_view_if_needed()
-    box = point.bounding_box()
-    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-    app.page.mouse.move(x, y)
-    plot.locator(".hovertext").wait_for()
-    app.page.mouse.click(x, y, delay=50)
-    app.page.wait_for_timeout(800)
-    return app.idle()
+
+    def centre():
+        point.scroll_into_view_if_needed()
+        box = point.bounding_box()
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    return app.click_at(centre, plot.locator(".hovertext"))
 
 
 def test_upload_l_town_place_five_sensors_and_locate_a_clicked_leak(app, sample):
-    app.open("Placement").upload("EPANET", SAMPLES["l-town"].path).assert_no_error()
+    app.open("Placement", noise_m=0).upload("EPANET", SAMPLES["l-town"].path).assert_no_error()
     rows = list(csv.DictReader(io.StringIO(app.download("Download CSV").decode())))
     assert len(rows) == 5
     assert {row["Junction"] for row in rows} < set(sample("l-town").junction_ids)
 
-    app.go_to("Localization test").slide("Logger noise", -4)
-    app.click_junction(sample("l-town"), "n343", width=420).assert_no_error()
-    assert app.link["trial_leak"] != "n587"
+    app.go_to("Localization test")
+    app.click_junction(sample("l-town"), "n640", width=420).assert_no_error()
+    clicked, aimed = (
+        sample("l-town").junction_index([at]) for at in (app.link["trial_leak"], "n640")
+    )
+    assert distances_m(sample("l-town"), clicked, aimed) < 150  # junctions are a few pixels apart
     assert float(app.metric("Distance along the pipes").removesuffix(" m")) < 150
 
 

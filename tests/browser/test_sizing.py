@@ -11,12 +11,8 @@ def click_chart(app, across, up):
     area = app.page.locator(".nsewdrag").first
     area.scroll_into_view_if_needed()
     box = area.bounding_box()
-    x, y = box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"]
-    app.page.mouse.move(x - 1, y)
-    app.page.wait_for_timeout(300)
-    app.page.mouse.click(x, y, delay=50)
-    app.page.wait_for_timeout(500)
-    return app.idle()
+    point = box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"]
+    return app.click_at(lambda: point)
 
 
 def test_a_front_is_explored_and_steered(app):
