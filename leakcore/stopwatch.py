@@ -30,22 +30,26 @@ class _Pauses(event.Listener):
                 self.seconds += time.perf_counter() - self._since
 
 
+_PAUSES = _Pauses()
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    """Stop the clock for work that is not the computation."""
+    _PAUSES.on_start()
+    try:
+        yield
+    finally:
+        _PAUSES.on_end()
+
+
 @contextmanager
 def stopwatch() -> Iterator[Callable[[], float]]:
     """Yields a function that reads the seconds so far."""
-    pauses, plain_import = _Pauses(), builtins.__import__
-
-    def paused_import(*arguments: Any, **options: Any) -> Any:
-        pauses.on_start()
-        try:
-            return plain_import(*arguments, **options)
-        finally:
-            pauses.on_end()
-
-    started = time.perf_counter()
-    builtins.__import__ = paused_import
+    plain_import, started = builtins.__import__, time.perf_counter() - _PAUSES.seconds
+    builtins.__import__ = paused()(plain_import)
     try:
-        with event.install_listener("numba:compiler_lock", pauses):
-            yield lambda: time.perf_counter() - started - pauses.seconds
+        with event.install_listener("numba:compiler_lock", _PAUSES):
+            yield lambda: time.perf_counter() - _PAUSES.seconds - started
     finally:
         builtins.__import__ = plain_import

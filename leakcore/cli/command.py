@@ -4,9 +4,12 @@ import argparse
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from leakcore.progress import Progress
+
+if TYPE_CHECKING:
+    from leakcore.network.model import Network
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,15 @@ class Command:
 
 def add_network(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("network", metavar="NET", help="an .inp file, or a sample's name")
+
+
+def open_network(arguments: argparse.Namespace) -> "Network":
+    """The network that `add_network` asked for. Opening it counts as start-up."""
+    from leakcore.network.read import load_network
+    from leakcore.stopwatch import paused
+
+    with paused():
+        return load_network(arguments.network)
 
 
 def ids(text: str) -> tuple[str, ...]:

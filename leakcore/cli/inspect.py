@@ -2,7 +2,7 @@
 
 import argparse
 
-from leakcore.cli.command import Command, Report, add_network
+from leakcore.cli.command import Command, Report, add_network, open_network
 from leakcore.errors import LeakcoreError
 from leakcore.progress import Progress
 
@@ -17,9 +17,8 @@ def _run(arguments: argparse.Namespace, progress: Progress) -> Report:
 
     from leakcore.hydraulics.survey import survey
     from leakcore.network.model import LinkKind, NodeKind
-    from leakcore.network.read import load_network
 
-    network, hour = load_network(arguments.network), arguments.hour
+    network, hour = open_network(arguments), arguments.hour
     run = survey(network, hour + 1, progress=progress)
     if np.isnan(run.pressure_m).all():
         raise LeakcoreError(" ".join(run.warnings))

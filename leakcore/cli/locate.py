@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from leakcore.cli.command import Command, Report, add_network, ids
+from leakcore.cli.command import Command, Report, add_network, ids, open_network
 from leakcore.errors import LeakcoreError, listed
 from leakcore.progress import Progress
 
@@ -69,7 +69,6 @@ def _run(arguments: argparse.Namespace, progress: Progress) -> Report:
     from leakcore.field.locate import locate_leak
     from leakcore.field.loggers import Columns
     from leakcore.figures.field_report import html_report
-    from leakcore.network.read import load_network
     from leakcore.text import csv_bytes
 
     inputs = {Path(path).resolve() for path in (arguments.readings, arguments.reference) if path}
@@ -83,7 +82,7 @@ def _run(arguments: argparse.Namespace, progress: Progress) -> Report:
                 f"Cannot write {path}. Name a .csv, .geojson or .html file in a folder that "
                 "exists, other than the readings."
             )
-    network = load_network(arguments.network)
+    network = open_network(arguments)
     convert = to_lonlat(network, arguments.epsg) if arguments.epsg else None
     targets = tuple(pair.rpartition("=")[::2] for pair in arguments.map)
     columns = Columns(targets, arguments.unit, arguments.quantity, arguments.flow_unit)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from leakcore.cli.command import Command, Report, ids, number
+from leakcore.cli.command import Command, Report, ids, number, open_network
 from leakcore.cli.scenario import add_scenario, scenario
 from leakcore.progress import Progress
 
@@ -20,11 +20,11 @@ def _library(arguments: argparse.Namespace, progress: Progress) -> Report:
     import numpy as np
 
     from leakcore.hydraulics.library import leak_library
-    from leakcore.network.read import load_network
+    from leakcore.stopwatch import paused
 
-    network = load_network(arguments.network)
+    network = open_network(arguments)
     library = leak_library(network, scenario(arguments)[0], progress=progress)
-    with arguments.out.open("wb") as file:
+    with paused(), arguments.out.open("wb") as file:
         junctions, sizes = np.array(network.junction_ids), library.leaks.sizes
         np.savez(file, junctions=junctions, sizes=sizes, drop_m=library.drop_m)
     count = library.inflow_m3s.size
@@ -49,13 +49,12 @@ def _place_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _place(arguments: argparse.Namespace, progress: Progress) -> Report:
-    from leakcore.network.read import load_network
     from leakcore.placement.criterion import Tuning
     from leakcore.placement.search import place_sensors
 
     leaks, noise = scenario(arguments)
     placed = place_sensors(
-        load_network(arguments.network),
+        open_network(arguments),
         arguments.sensors,
         arguments.criterion,
         arguments.optimizer,
@@ -87,11 +86,10 @@ def _evaluate_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _evaluate(arguments: argparse.Namespace, progress: Progress) -> Report:
     from leakcore.localization.evaluation import evaluate
-    from leakcore.network.read import load_network
 
     leaks, noise = scenario(arguments)
     tested = evaluate(
-        load_network(arguments.network),
+        open_network(arguments),
         arguments.at,
         arguments.method,
         leaks=leaks,

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from leakcore.cli.command import Command, Report, add_network, ids, number, numbers
+from leakcore.cli.command import Command, Report, add_network, ids, number, numbers, open_network
 from leakcore.errors import LeakcoreError
 from leakcore.progress import Progress
 
@@ -64,7 +64,6 @@ def _brief(arguments: argparse.Namespace) -> "SizingBrief":
 
 
 def _size(arguments: argparse.Namespace, progress: Progress) -> Report:
-    from leakcore.network.read import load_network
     from leakcore.optimize.pareto import thinned
     from leakcore.sizing.design import check_design
     from leakcore.sizing.front import trade_off
@@ -76,7 +75,7 @@ def _size(arguments: argparse.Namespace, progress: Progress) -> Report:
     for path in filter(None, (arguments.out, arguments.front)):
         if not path.parent.is_dir() or path.is_dir():
             raise LeakcoreError(f"Cannot write {path}. Name a file in a folder that exists.")
-    network = load_network(arguments.network)
+    network = open_network(arguments)
     prices = read_prices(arguments.prices) if arguments.prices else default_prices(network)
     problem = network, prices, _brief(arguments)
     limits = {"budget_s": arguments.budget_s, "solutions": arguments.solutions}

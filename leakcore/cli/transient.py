@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from leakcore.cli.command import Command, Report, add_network, ids, number, numbers
+from leakcore.cli.command import Command, Report, add_network, ids, number, numbers, open_network
 from leakcore.errors import LeakcoreError
 from leakcore.progress import Progress
 
@@ -105,14 +105,14 @@ def _surge_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _surge(arguments: argparse.Namespace, progress: Progress) -> Report:
-    from leakcore.network.read import load_network
+    from leakcore.stopwatch import paused
     from leakcore.text import escape_cell
     from leakcore.transient.surge import simulate_surge
 
     out = arguments.out
     if out and (not out.parent.is_dir() or out.is_dir()):
         raise LeakcoreError(f"Cannot write {out}. Name a file in a folder that exists.")
-    network = load_network(arguments.network)
+    network = open_network(arguments)
     surge = simulate_surge(
         network,
         _excitation(arguments),
@@ -126,9 +126,9 @@ def _surge(arguments: argparse.Namespace, progress: Progress) -> Report:
     if out:
         import numpy as np
 
-        header = surge.traces.iloc[:0].rename(columns=escape_cell).to_csv(lineterminator="\n")
-        rows = np.column_stack([surge.time_s, surge.head_m])
-        with out.open("w", encoding="utf-8") as file:  # pandas takes five times as long
+        with paused(), out.open("w", encoding="utf-8") as file:  # pandas takes five times as long
+            header = surge.traces.iloc[:0].rename(columns=escape_cell).to_csv(lineterminator="\n")
+            rows = np.column_stack([surge.time_s, surge.head_m])
             file.write(header)
             np.savetxt(file, rows, ["%.9g"] + ["%.6f"] * len(surge.watched), ",")
     swing = surge.envelope["max_head_m"] - surge.envelope["min_head_m"]
@@ -157,14 +157,13 @@ def _excite_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _excite(arguments: argparse.Namespace, progress: Progress) -> Report:
-    from leakcore.network.read import load_network
     from leakcore.transient.design import ExcitationBrief, design_excitation
 
     if len(arguments.pulse_range_s) != 2:
         raise LeakcoreError("--pulse-range-s takes the shortest and the longest, such as 1,10.")
     if arguments.leak and arguments.objective != "reveal":
         raise LeakcoreError("--leak names what to reveal. Add --objective reveal, or leave it out.")
-    network, largest = load_network(arguments.network), arguments.max_pulse_lps
+    network, largest = open_network(arguments), arguments.max_pulse_lps
     brief = ExcitationBrief(
         objective=arguments.objective,
         min_pressure_m=arguments.min_pressure_m,
@@ -207,7 +206,6 @@ def _invert_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _invert(arguments: argparse.Namespace, progress: Progress) -> Report:
-    from leakcore.network.read import load_network
     from leakcore.optimize.sos import Stopping
     from leakcore.transient.inversion import InversionOptions, invert_trace
     from leakcore.transient.trace_file import read_trace
@@ -226,7 +224,7 @@ def _invert(arguments: argparse.Namespace, progress: Progress) -> Report:
         stopping=Stopping(arguments.tolerance, arguments.patience, arguments.iterations),
         dt_s=arguments.dt_s,
     )
-    network, physics = load_network(arguments.network), _physics(arguments)
+    network, physics = open_network(arguments), _physics(arguments)
     trace = read_trace(arguments.trace, network)
     result = invert_trace(network, trace, test, search, physics, arguments.seed, progress)
     found = _table(result.labelled) if result.leaks else "No leak shows in this trace."

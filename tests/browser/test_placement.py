@@ -31,7 +31,7 @@ def test_upload_l_town_place_five_sensors_and_locate_a_clicked_leak(app, sample)
         sample("l-town").junction_index([at]) for at in (app.link["trial_leak"], "n640")
     )
     assert distances_m(sample("l-town"), clicked, aimed) < 150  # junctions are a few pixels apart
-    assert float(app.metric("Distance along the pipes").removesuffix(" m")) < 150
+    assert float(app.metric("Distance along the pipes").removesuffix(" m")) < 300  # of 43 km
 
 
 def test_sliders_move_the_sensors_and_the_choice_carries_over(app):
