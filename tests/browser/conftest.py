@@ -26,22 +26,16 @@ def browser():
         yield launched
 
 
+@pytest.fixture(scope="session")
+def tab(browser, server):
+    """One tab for all tests, since a new one spends seconds on compiling the page's scripts."""
+    return Dashboard(browser, server.url)
+
+
 @pytest.fixture
-def visitor(browser, server):
-    """Make visitors, each with a session of their own; takes `size` and `scheme`."""
-    made = []
-
-    def arrive(**options):
-        made.append(Dashboard(browser, server.url, **options))
-        return made[-1]
-
+def app(tab, server):
+    """A visitor. Each `open` starts a session of its own."""
     logged = len(server.log.read_text())
-    yield arrive
-    for dashboard in made:
-        dashboard.context.close()
+    yield tab
+    tab.page.goto(f"{server.url}/_stcore/health")
     assert "Traceback" not in server.log.read_text()[logged:], server.log.read_text()[logged:]
-
-
-@pytest.fixture
-def app(visitor):
-    return visitor()

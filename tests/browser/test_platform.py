@@ -37,11 +37,11 @@ def test_a_click_makes_a_leak_and_the_link_reproduces_the_view(app, hanoi):
     assert not [url for url in outside if url.startswith("http")]
 
 
-def test_an_upload_stays_private_stays_text_and_comes_back_from_a_study(visitor, tmp_path):
+def test_an_upload_stays_private_stays_text_and_comes_back_from_a_study(app, tmp_path):
     own, broken, study = tmp_path / "own.inp", tmp_path / "broken.inp", tmp_path / "study.json"
     own.write_text(AWKWARD)
     broken.write_text(AWKWARD.replace("a R", "a Nowhere"))
-    first = visitor().open("Network").upload("EPANET", own).assert_no_error()
+    first = app.open("Network").upload("EPANET", own).assert_no_error()
     assert "negative without any leak at **y**:smile:" in first.text.replace("\u2060", "")
     first.click_junction(load_network(own), "<b>x</b>")
     drop = first.metric("Largest drop")
@@ -55,7 +55,7 @@ def test_an_upload_stays_private_stays_text_and_comes_back_from_a_study(visitor,
     first.widget("stFileUploader", "Open a study")
     study.write_bytes(first.download("Save study"))
     assert set(json.loads(study.read_bytes())["results"]) == {"survey", "leak effect"}
-    second = visitor().open("Network", **first.link)
+    second = app.open("Network", **first.link)  # a new session, while the first still lives
     assert "links do not carry" in second.errors[0]
     assert "smile" not in second.text
     assert second.upload("Open a study", study).assert_no_error().metric("Largest drop") == drop
