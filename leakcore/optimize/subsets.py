@@ -16,6 +16,7 @@ from leakcore.progress import Progress, silent
 
 Subset = tuple[int, ...]
 _PIECE_S = 0.03  # the least work that is worth sending to another core
+_WORTH_A_ROUND = 0.01  # a swap that gains less is kept, but does not prolong the search
 _OPENING_S = 1.0  # the most that a greedy search spends on its first pair
 
 
@@ -231,7 +232,7 @@ def _opening(search: SubsetSearch) -> Subset:
 
 
 def swaps(search: SubsetSearch, budget: int = 0) -> None:
-    """Greedy, then exchange each item for the best other one, until none gains."""
+    """Greedy, then exchange each item for the best other one, until none gains much."""
     if search.scorer.fewest == 1 and _pairs_seconds(search, search.free) > _OPENING_S / 4:
         # The best first pair is not worth its time, since the swaps will mend a poor one.
         _grow(search, search.fixed)
@@ -244,6 +245,6 @@ def swaps(search: SubsetSearch, budget: int = 0) -> None:
         before, item = search.best_value, queue.pop(0)
         subset, value = search.extended((*search.fixed, *queue), before)
         queue.append(subset[-1] if value < before else item)
-        unchanged = 1 if value < before else unchanged + 1
+        unchanged = 1 if value < before * (1 - _WORTH_A_ROUND) else unchanged + 1
         if unchanged == len(queue):
             return
