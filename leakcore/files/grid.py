@@ -32,9 +32,10 @@ def read_grid(data: bytes, name: str, sheet: str | None) -> tuple[pd.DataFrame, 
     else:
         text, guessed = decode(data, name)
         notes = list(guessed)
-        grid, separator = _delimited(text, name)
-        del text  # as large as the file
-    grid = pd.DataFrame({column: grid[column].str.strip() for column in grid})
+        content, separator = _content(text)
+        del text  # each is as large as the file
+        grid = _delimited(content, separator, name)
+        del content
     grid.index += 1
     filled = (grid != "").astype(bool)
     return grid.loc[filled.any(axis=1), filled.any(axis=0)], separator, notes
@@ -45,12 +46,16 @@ def _check_cells(count: int, name: str) -> None:
     check_limit(f"cells in {name}", count, 3 * limits().readings, remedy)  # time, logger, value
 
 
-def _delimited(text: str, name: str) -> tuple[pd.DataFrame, str]:
+def _content(text: str) -> tuple[bytes, str]:
+    """The rows as UTF-8, and their separator."""
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):  # Excel's first line
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _separator(text[:200_000].split("\n")[:300])
-    content = b"\n" + text.encode()  # the empty row stops pandas from counting the columns
+    return b"\n" + text.encode(), separator  # the empty row stops pandas from counting the columns
+
+
+def _delimited(content: bytes, separator: str, name: str) -> pd.DataFrame:
     if separator == _SPACES:
         widths = Counter(len(line.split()) for line in io.BytesIO(content))
     else:
@@ -71,7 +76,8 @@ def _delimited(text: str, name: str) -> tuple[pd.DataFrame, str]:
             skipinitialspace=separator != "\t",
             chunksize=_CHUNK_CELLS // width + 1,
         )
-        return pd.concat(chunks).iloc[1:].reset_index(drop=True), separator
+        trimmed = (chunk.apply(lambda column: column.str.strip()) for chunk in chunks)
+        return pd.concat(trimmed).iloc[1:].reset_index(drop=True)
     except ValueError as error:
         row = re.search(r"(?:row|line) (\d+)", str(error))
         raise LeakcoreError(
@@ -135,4 +141,4 @@ def _as_text(cell: object) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if isinstance(cell, float):
         return f"{cell:.15g}"
-    return "" if cell is None else str(cell)
+    return "" if cell is None else str(cell).strip()
