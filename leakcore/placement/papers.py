@@ -3,6 +3,8 @@
 The papers number Hanoi's junctions from 1, so their index k is junction k + 1 here.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -123,6 +125,9 @@ def rerun_classifier(seed: int = 0, progress: Progress = silent) -> pd.DataFrame
             (f"{search}: best 2 sensors", "14, 28", _names(best.sensors)),
             (f"{search}: ATD on the test set (links)", f"{atd:.2f}", f"{tested:.2f}"),
         ]
+    exact = replace(noise, demand_uncertainty=0)
+    tested = _test_atd(set_up(hanoi, hanoi.junction_index(["14", "28"]), leaks, exact, seed))
+    rows.append(("ATD at 14, 28 if each demand were known (links)", "", f"{tested:.2f}"))
     kept = hanoi.n_junctions - len(best.filtered_out)
     rows.append(("Junctions that pass the filter", "20 or 21", str(kept)))
     return pd.DataFrame(rows, columns=_COLUMNS)

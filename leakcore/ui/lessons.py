@@ -91,6 +91,6 @@ LESSONS = {
         _PLAIN
         | {"criterion": "bayes", "leak_kind": "flow", "leak_flow": (25.0, 75.0), "any_size": True}
         | {"hours": 24, "demand_percent": 10, "pattern_percent": 12.5, "inflow_measured": True}
-        | {"noise_m": 0.01, "gamma": 0.25, "sigma": 0.5},
+        | {"gamma": 0.25, "sigma": 0.5},
     ),
 }
