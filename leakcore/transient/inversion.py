@@ -219,7 +219,7 @@ def _hunt(
         steps = {"sos": heuristics.ldsos, "anneal": heuristics.ldsa}[search.method](hunt, rule, rng)
     for best, value in steps:  # noqa: B007
         history.append((hunt.runs, value))
-    sites = tuple(site for site in best if site[2] > 0.005 * largest)
+    sites = tuple(site for site in best if site[2] > heuristics.NEGLIGIBLE * largest)
     model = Model(case, fit_speed=False, tick=tick)
     trim, forward = np.zeros(len(model.spread)), Forward(case, case.fine_s)
     offsets = np.zeros(len(case.trace.junction_ids))
@@ -227,7 +227,7 @@ def _hunt(
     dictionary = Dictionary(Tangent(model, sites, trim, fit.noise_m, case.fine_s))
     table = _table(system, sites)
     result = _result(
-        search.method, case, table, fit, forward, 2 * len(best), 1.0, dictionary, history
+        search.method, case, table, fit, forward, len(hunt.lower), 1.0, dictionary, history
     )
     notes = []
     if search.method == "ldosos":

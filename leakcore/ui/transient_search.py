@@ -119,7 +119,8 @@ def search_input() -> InversionOptions:
         if method == "ldosos":
             keep = ui.slider("Share of the pipes kept", "wave_keep", 0.05, 1.0, keep, 0.05)
             explanation = (
-                "Further rounds sift again with the larger leaks in place. The paper has 1."
+                "Further rounds sift again with the larger leaks in place, and try to part close "
+                "neighbours. The paper has 1."
             )
             rounds = ui.number("Most rounds", "wave_rounds", 1, 10, rounds, help=explanation)
     stopping = Stopping(tolerance, patience, most)

@@ -11,9 +11,12 @@ from benchmarks.plain_moc import plain_trace
 from leakcore.cli.main import main
 from leakcore.errors import LeakcoreError
 from leakcore.optimize.sos import Stopping
-from leakcore.transient.inputs import Excitation, PipeLeak
+from leakcore.transient.forward import Case
+from leakcore.transient.heuristics import Hunt, part_neighbours
+from leakcore.transient.inputs import LIN_PHYSICS, Excitation, PipeLeak
 from leakcore.transient.inversion import InversionOptions, invert_trace
 from leakcore.transient.scenarios import LIN_SCENARIOS, suggest_scenario
+from leakcore.transient.system import build_system
 from leakcore.transient.trace import simulate_trace
 from leakcore.transient.trace_file import HeadTrace, read_trace
 
@@ -97,6 +100,19 @@ def test_the_papers_searches_find_one_leak(sample, method):
     result = invert_trace(network, trace, ONE.excitation, search)
     assert result.leaks == (near("P6", 300, 2.5e-4, 25),)
     assert result.history["misfit_m"].is_monotonic_decreasing
+
+
+@pytest.mark.parametrize("distances", [(300, 350), (325,)])
+def test_ldosos_parts_a_blurred_pair_and_leaves_one_leak_whole(sample, distances):
+    network, size = sample("lin-a"), 5e-4 / len(distances)
+    leaks = tuple(PipeLeak("P6", distance, size) for distance in distances)
+    trace = simulate_trace(network, ONE.excitation, leaks, duration_s=8)
+    system = build_system(network, LIN_PHYSICS)
+    case = Case(system, ONE.excitation, trace, np.arange(network.n_links), 0.005, 0.025)
+    hunt, blurred = Hunt(case, 0.025, 2, 1e-3, lambda: None), PipeLeak("P6", 322, 4.9e-4)
+    found, rng = [system.site(blurred), (0, 0.5, 0.0)], np.random.default_rng(0)
+    *_, (sites, _) = part_neighbours(hunt, found, Stopping(1e-6, 15), rng)
+    assert [system.leak(site) for site in sites] == [near("P6", x, size, 2) for x in distances]
 
 
 @pytest.mark.parametrize(
