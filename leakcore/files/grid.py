@@ -6,8 +6,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections import Counter
-from itertools import islice
+from itertools import islice, repeat
 
 import pandas as pd
 
@@ -56,13 +55,12 @@ def _content(text: str) -> tuple[bytes, str]:
 
 
 def _delimited(content: bytes, separator: str, name: str) -> pd.DataFrame:
+    lines = io.BytesIO(content)
     if separator == _SPACES:
-        widths = Counter(len(line.split()) for line in io.BytesIO(content))
+        width = max(1, *{len(line.split()) for line in lines})
     else:
-        mark = separator.encode()
-        widths = Counter(line.count(mark) + 1 for line in io.BytesIO(content))
-    width = max(widths, default=1)
-    _check_cells(width * widths.total(), name)
+        width = 1 + max(map(bytes.count, lines, repeat(separator.encode())))
+    _check_cells(width * content.count(b"\n"), name)
     try:
         chunks = pd.read_csv(
             io.BytesIO(content),

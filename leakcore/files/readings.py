@@ -67,7 +67,7 @@ def read_readings(
 
     `day_first` and `time_unit` are needed only where the file leaves them in doubt.
     """
-    table = read_table(source, name, sheet)
+    table = read_table(source, name, sheet, ids_in_header=True)
     if len(table.header) < 2 or not any(table.header):
         raise LeakcoreError(
             f"{table.name} needs a header row that names a time column and each logger, "

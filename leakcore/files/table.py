@@ -79,11 +79,14 @@ class Table:
         return f"{self.name}, row {self.rows[position]}, column {label}: {cell[:60]!r}"
 
 
-def read_table(source: Source, name: str = "", sheet: str | None = None) -> Table:
+def read_table(
+    source: Source, name: str = "", sheet: str | None = None, *, ids_in_header: bool = False
+) -> Table:
     """Read CSV, TSV or xlsx from bytes or a path; `name` is what messages call the file.
 
     Any encoding and separator will do. Titles, empty rows, `#` comments and repeated headers are
-    left out, and a row of units joins the header, as in "Cost (€/m)".
+    left out, and a row of units joins the header, as in "Cost (€/m)". Only with `ids_in_header`
+    may a column's name be a number.
     """
     if not isinstance(source, bytes):
         name, source = name or Path(source).name, read_bytes(source)
@@ -93,10 +96,12 @@ def read_table(source: Source, name: str = "", sheet: str | None = None) -> Tabl
         raise LeakcoreError(f"{name} has no cells with content. Check that it is the right file.")
     top = [list(row) for row in grid.iloc[:_SAMPLE_ROWS].to_numpy()]
     first = _first_data_row(top)
+    while first and _is_spoilt_data(top[:first], top[first:], ids_in_header):
+        first -= 1
     header, n_above = _header(top[:first], top[first:])
     body = grid.iloc[first:].set_axis(range(len(header)), axis=1)
     repeated = np.all([body[n] == cell for n, cell in enumerate(top[n_above])], axis=0)
-    comment = body[0].str.match(r"#(?:\s|$)").to_numpy(bool)
+    comment = body[0].str[:2].isin(("#", "# ", "#\t")).to_numpy(bool)
     body = body[~(comment | (repeated & any(header)))]
     if body.empty:
         raise LeakcoreError(f"{name} has a header but no rows. Check that it is the right file.")
@@ -133,6 +138,20 @@ def _first_data_row(rows: list[list[str]]) -> int:
                         position -= 1  # rows that have a time and no readings yet
                     return position
     return 1 if len(rows) > 1 else len(rows)
+
+
+def _is_spoilt_data(above: list[list[str]], body: list[list[str]], ids_in_header: bool) -> bool:
+    """Whether the last row above the data is data with one odd cell, which would pass for the
+    header and be lost."""
+    key, *rest = above[-1]
+    if not body or not any(rest):
+        return False
+    if not ids_in_header:
+        shapes = [re.sub(r"\d+", "0", cell) for cell in (key, body[0][0])]
+        return any(map(_is_value, above[-1])) or ("0" in shapes[0] and shapes[0] == shapes[1])
+    decimals = sum(bool(re.fullmatch(r"[-+]?\d+[.,]\d+", cell)) for cell in rest)
+    has_header = any(sum(map(bool, row)) >= max(len(rest), 2) for row in above[:-1])
+    return has_header and decimals >= len(rest) / 2 and not key[:1].isalpha()
 
 
 def _header(above: list[list[str]], body: list[list[str]]) -> tuple[list[str], int]:

@@ -60,7 +60,7 @@ def decode(data: bytes, name: str = "the file") -> tuple[str, tuple[str, ...]]:
         raise LeakcoreError(f"{name} is not a text file. Export it as text and try again.")
     if not text or text.isspace():
         raise LeakcoreError(f"{name} is empty. Check that the right file was saved.")
-    for line_end in ("\r\r\n", "\r\n", "\r"):
+    for line_end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
         text = text.replace(line_end, "\n")
     return text, notes
 

@@ -10,15 +10,11 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
 from leakcore.errors import LeakcoreError
-from leakcore.files.grid import read_grid
-from leakcore.files.numbers import parse_numbers
 from leakcore.files.table import Source, Table, read_table
-from leakcore.files.text import read_bytes
 from leakcore.network.extract import FOOT_M
 from leakcore.network.model import Network
 from leakcore.network.samples import SAMPLES, sample_of
@@ -95,11 +91,7 @@ def price_list(
 
 def read_prices(source: Source, name: str = "") -> Prices:
     """Read a table of diameters and prices per length, with their units in the header."""
-    if not isinstance(source, bytes):
-        name = name or Path(source).name
-        source = read_bytes(source)
     table = read_table(source, name)
-    _check_first_row(source, table)
     size, cost = _columns(table)
     diameters, costs = table.numbers(size), table.numbers(cost)
     warnings = list(table.notes)
@@ -124,16 +116,6 @@ def read_prices(source: Source, name: str = "") -> Prices:
         [f"{table.name}, row {row}" for row in table.rows],
         warnings,
     )
-
-
-def _check_first_row(data: bytes, table: Table) -> None:
-    """A first row of prices whose diameter is spoilt would pass for a header, and be lost."""
-    above = read_grid(data, table.name, None)[0].loc[: table.rows[0] - 1]
-    if len(above) and np.isfinite(parse_numbers(above.iloc[-1])).any():
-        raise LeakcoreError(
-            f"{table.name}, row {above.index[-1]}: {str(above.iloc[-1, 0])[:60]!r} is not a "
-            "number. Correct it, or delete the row."
-        )
 
 
 def _columns(table: Table) -> tuple[int, int]:

@@ -36,6 +36,10 @@ def test_logger_prices_are_read_as_people_save_them(hanoi):
         "01": 1200.5,
         "13": 900,
     }
+    mixed = b"junction,price\nA,5\nB,6\n10,7\n11,8\n12,9\n"
+    assert read_sensor_prices(mixed) == {"A": 5, "B": 6, "10": 7, "11": 8, "12": 9}
+    with pytest.raises(LeakcoreError, match=r"row 2.*'ask'"):
+        read_sensor_prices(b"junction,price\nn1,ask\nn2,6\nn3,7\n")
     with pytest.raises(LeakcoreError, match="row 3: 13 has two prices"):
         read_sensor_prices(b"junction,price\n13,1\n13,2\n")
     with pytest.raises(LeakcoreError, match="price at 13"):

@@ -113,6 +113,7 @@ def test_doubtful_dates_are_asked_about():
     [
         (b"time,A\n0,1\n5,2\n", "no unit"),
         (b"time_s,A\n0,1\nsoon,2\n2,3\n", "row 3.*soon"),
+        (b"time_s,A\n0x,1.5\n1,2.5\n2,3.5\n", "row 2.*0x"),
         (b"time_s,A\n0,1,5\n1,2,5\n", "more cells than the header"),
         (b"time_s,A,A\n0,1,2\n", "two columns named A"),
         (b'time_s,A\n0,"1\n1,2\n', "quotation mark"),
@@ -142,6 +143,11 @@ def test_damaged_tables_are_read_or_refused_cleanly():
         read += 1
         assert all(np.isfinite(c.values).all() and (np.diff(c.time_s) > 0).all() for c in channels)
     assert read > 5
+
+
+def test_ids_that_look_like_decimals_stay_the_header_under_a_wide_title():
+    readings = read_readings(b"Site,North,South\ntime_s,1.1,1.2\n0,4.5,5.5\n1,4.6,5.6\n")
+    assert [channel.label for channel in readings.channels] == ["1.1", "1.2"]
 
 
 def test_numbers_in_every_style():
