@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 from leakcore.errors import LeakcoreError
 
+TIME_LABEL = re.compile(
+    r"(?i)time|date|elapsed|datum|zeit|fecha|\bhora|heure|^(?:t|ts|data|ora|hours?|minutes?)\b|^t_"
+)
 _METRE_PA = 9806.65  # of water
 PRESSURE_UNITS = {
     "m": 1.0,

@@ -10,15 +10,12 @@ import pandas as pd
 from leakcore.arrays import Bools, Floats, Ints
 from leakcore.errors import LeakcoreError, listed
 from leakcore.files.clock import run_on
-from leakcore.files.labels import Label, parse_label, parse_title
+from leakcore.files.labels import TIME_LABEL, Label, parse_label, parse_title
 from leakcore.files.numbers import is_missing, parse_numbers
 from leakcore.files.table import Source, Table, read_table
 from leakcore.files.times import DAY_S, Stamps, TimeKind, has_clock, parse_times
 from leakcore.limits import check_limit, limits
 
-_TIME = re.compile(
-    r"(?i)time|date|elapsed|datum|zeit|fecha|\bhora|heure|^(?:t|ts|data|ora|hours?|minutes?)\b|^t_"
-)
 _LOGGER = re.compile(
     r"(?i)logger|sensor|junction|node|site|station|channel|device|location|name|tag|point|\bid\b"
     r"|variable"
@@ -130,7 +127,7 @@ def _time_columns(table: Table) -> list[int]:
         dated = table.cells[dates[0]].iloc[:300]
         if not any(has_clock(cell.removesuffix("00:00:00")) for cell in dated):
             return [dates[0], alone[0]]
-    named = [n for n, label in enumerate(table.header) if _TIME.search(label)]
+    named = [n for n, label in enumerate(table.header) if TIME_LABEL.search(label)]
     return (clocks or named or dates or [0])[:1]
 
 

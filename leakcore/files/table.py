@@ -16,6 +16,7 @@ import pandas as pd
 from leakcore.arrays import Floats, Ints
 from leakcore.errors import LeakcoreError
 from leakcore.files.grid import read_grid
+from leakcore.files.labels import TIME_LABEL
 from leakcore.files.numbers import (
     Mark,
     decimal_mark,
@@ -151,7 +152,7 @@ def _is_spoilt_data(above: list[list[str]], body: list[list[str]], ids_in_header
         return any(map(_is_value, above[-1])) or ("0" in shapes[0] and shapes[0] == shapes[1])
     decimals = sum(bool(re.fullmatch(r"[-+]?\d+[.,]\d+", cell)) for cell in rest)
     has_header = any(sum(map(bool, row)) >= max(len(rest), 2) for row in above[:-1])
-    return has_header and decimals >= len(rest) / 2 and not key[:1].isalpha()
+    return has_header and decimals >= len(rest) / 2 and not TIME_LABEL.search(key)
 
 
 def _header(above: list[list[str]], body: list[list[str]]) -> tuple[list[str], int]:

@@ -1,5 +1,6 @@
 """What each further logger buys: the Pareto front of cost against localization error."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -140,12 +141,15 @@ def _price_list(network: Network, prices: Mapping[str, float], default: float) -
 
 
 def read_sensor_prices(source: Source, name: str = "prices") -> dict[str, float]:
-    """A table of two columns: the junction, and the price of a logger there."""
+    """A table of junctions and the price of a logger at each, in that order unless named."""
     table = read_table(source, name)
     if len(table.header) < 2:
         raise LeakcoreError(f"{name} has one column. It needs two: the junction, then the price.")
+    named = [n for n, label in enumerate(table.header) if re.search("(?i)price|cost", label)]
+    column = named[0] if len(named) == 1 else 1
+    junctions = table.text(0 if column else 1)
     prices: dict[str, float] = {}
-    for row, junction, price in zip(table.rows, table.text(0), table.numbers(1), strict=True):
+    for row, junction, price in zip(table.rows, junctions, table.numbers(column), strict=True):
         if prices.setdefault(junction, float(price)) != price:
             raise LeakcoreError(f"{name}, row {row}: {junction} has two prices. Keep one of them.")
     return prices

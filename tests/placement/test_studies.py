@@ -36,6 +36,7 @@ def test_logger_prices_are_read_as_people_save_them(hanoi):
         "01": 1200.5,
         "13": 900,
     }
+    assert read_sensor_prices(b"Cost,Junction\n5,13\n6,22\n") == {"13": 5, "22": 6}
     mixed = b"junction,price\nA,5\nB,6\n10,7\n11,8\n12,9\n"
     assert read_sensor_prices(mixed) == {"A": 5, "B": 6, "10": 7, "11": 8, "12": 9}
     with pytest.raises(LeakcoreError, match=r"row 2.*'ask'"):

@@ -114,6 +114,7 @@ def test_doubtful_dates_are_asked_about():
         (b"time,A\n0,1\n5,2\n", "no unit"),
         (b"time_s,A\n0,1\nsoon,2\n2,3\n", "row 3.*soon"),
         (b"time_s,A\n0x,1.5\n1,2.5\n2,3.5\n", "row 2.*0x"),
+        (b"time_s,A\nabout 0,1.5\n1,2.5\n2,3.5\n", "row 2.*about"),
         (b"time_s,A\n0,1,5\n1,2,5\n", "more cells than the header"),
         (b"time_s,A,A\n0,1,2\n", "two columns named A"),
         (b'time_s,A\n0,"1\n1,2\n', "quotation mark"),
