@@ -1,5 +1,6 @@
 """Showing SI values in SI or US units. Conversion happens only at the edge, for people."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -37,6 +38,17 @@ _SUFFIXES: dict[str, Quantity] = {
     "m2": "area",
 }
 
+_SPOKEN: dict[str, Quantity] = {
+    "m": "length",
+    "mm": "diameter",
+    "L/s": "flow",
+    "m/s": "speed",
+    "m2": "area",
+}
+_QUOTED_OR_AMOUNT = re.compile(
+    r"(?<!\w)'[^']*'|(?<![\w.,])([-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?) (m/s|L/s|mm|m2|m)(?![\w/])"
+)
+
 
 @dataclass(frozen=True)
 class UnitSystem:
@@ -63,6 +75,23 @@ class UnitSystem:
     def text(self, value: float, quantity: Quantity) -> str:
         """A number with its unit: '43.5 psi'."""
         return f"{rounded(self.show(value, quantity))} {self.unit(quantity)}"
+
+    def gloss(self, sentence: str) -> str:
+        """One of the library's SI sentences, with US units added: '30 m (98.4 ft)'.
+
+        Metres are a pressure in a sentence on pressure limits. Quoted cells are left alone.
+        """
+        on_pressure = re.search(r" m of pressure|pressure \w+ below", sentence)
+
+        def add(found: re.Match[str]) -> str:
+            if not found[1]:
+                return found[0]
+            quantity = "pressure" if on_pressure and found[2] == "m" else _SPOKEN[found[2]]
+            other = self.text(float(found[1].replace(",", "")), quantity)
+            bracketed = sentence.startswith(")", found.end())
+            return f"{found[0]}, {other}" if bracketed else f"{found[0]} ({other})"
+
+        return _QUOTED_OR_AMOUNT.sub(add, sentence) if self.us else sentence
 
     def table(self, frame: pd.DataFrame, **quantities: Quantity) -> pd.DataFrame:
         """Convert and retitle columns: `pressure_m` becomes 'Pressure (psi)'.

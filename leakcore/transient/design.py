@@ -133,8 +133,8 @@ def _limits(system: System, brief: ExcitationBrief) -> tuple[Floats, Floats]:
     highest = np.where(pressure < brief.max_pressure_m, brief.max_pressure_m, np.inf)
     if np.isinf(lowest).all() or np.isinf(highest).all():
         raise LeakcoreError(
-            f"Pressures at rest run from {pressure.min():.1f} to {pressure.max():.1f} m, which "
-            f"leaves no room between the limits of {brief.min_pressure_m:g} and "
+            f"At rest the junctions have {pressure.min():.1f} m to {pressure.max():.1f} m of "
+            f"pressure, which leaves no room between the limits of {brief.min_pressure_m:g} m and "
             f"{brief.max_pressure_m:g} m. Widen the limits."
         )
     return lowest, highest

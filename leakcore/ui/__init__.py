@@ -33,8 +33,8 @@ study.
 Drawing (`draw`): `show_map`, `show_chart`, `show_table`, `download`, `show_warnings`, and `pair` to
 set two of them side by side. Start charts from `figures.theme.figure`, whose colours suit light and
 dark pages alike, and convert with `page.units` (see `leakcore.units`). Pass users' text through
-`leakcore.text`. A `LeakcoreError` ends the page with its message; `guard` confines that to one tab
-or section.
+`leakcore.text`, and the library's sentences through `worded`. A `LeakcoreError` ends the page with
+its message; `guard` confines that to one tab or section.
 """
 
 from leakcore.folders import settle_folders
@@ -42,7 +42,7 @@ from leakcore.ui.contents import PAGES
 from leakcore.ui.draw import download, pair, show_chart, show_map, show_table, show_warnings
 from leakcore.ui.files import edit_table, keep, kept, upload
 from leakcore.ui.jobs import forget, last_result, run, run_on_click
-from leakcore.ui.session import units
+from leakcore.ui.session import units, worded
 from leakcore.ui.settings import put, setting
 from leakcore.ui.shell import Page, guard, page
 from leakcore.ui.widgets import (
@@ -63,5 +63,5 @@ __all__ = [
     "PAGES", "Page", "download", "edit_table", "forget", "guard", "keep", "kept", "last_result",
     "multiselect", "number", "page", "pair", "preset", "put", "radio", "range_slider", "run",
     "run_on_click", "select", "setting", "show_chart", "show_map", "show_table", "show_warnings",
-    "slider", "text", "toggle", "units", "upload",
+    "slider", "text", "toggle", "units", "upload", "worded",
 ]  # fmt: skip

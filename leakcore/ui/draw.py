@@ -11,8 +11,8 @@ from streamlit.delta_generator import DeltaGenerator
 from leakcore.figures.deck import draw_map
 from leakcore.figures.legend import legend_html
 from leakcore.figures.network_map import NetworkMap
-from leakcore.text import csv_bytes, escape_markdown
-from leakcore.ui.session import session, units
+from leakcore.text import csv_bytes
+from leakcore.ui.session import session, units, worded
 from leakcore.units import Quantity
 
 _CROWDED = 200  # junctions
@@ -134,4 +134,4 @@ def show_warnings(warnings: Iterable[str]) -> None:
     """A result's warnings, as plain text."""
     place = st.container()
     for warning in dict.fromkeys(warnings):
-        place.warning(escape_markdown(warning), icon=":material/warning:")
+        place.warning(worded(warning), icon=":material/warning:")

@@ -14,7 +14,7 @@ from leakcore.fingerprint import fingerprint
 from leakcore.limits import limits
 from leakcore.study.model import Record
 from leakcore.text import escape_markdown
-from leakcore.ui.session import session
+from leakcore.ui.session import session, worded
 from leakcore.ui.settings import write_link
 from leakcore.workers.pool import Pool, Ticket
 from leakcore.workers.warm_up import warm_up
@@ -177,6 +177,6 @@ def _halted(name: str, key: str) -> bool:
 
 def _explain(name: str) -> None:
     if reason := session().halted[name][1]:
-        st.error(escape_markdown(reason))
+        st.error(worded(reason))
     else:
         st.info("Stopped.")

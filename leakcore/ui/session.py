@@ -10,6 +10,7 @@ from leakcore.network.model import Network
 from leakcore.network.read import load_network
 from leakcore.study.link import UPLOAD
 from leakcore.study.model import Record, Study, Upload
+from leakcore.text import escape_markdown
 from leakcore.units import SI, US, UnitSystem
 from leakcore.workers.pool import Ticket
 
@@ -85,6 +86,11 @@ def session() -> Session:
 def units() -> UnitSystem:
     """The units that the visitor has chosen."""
     return US if session().settings.get("units") == "US" else SI
+
+
+def worded(message: object) -> str:
+    """A warning or an error of the library as Markdown, with amounts in the visitor's units."""
+    return escape_markdown(units().gloss(str(message)))
 
 
 @cache

@@ -15,7 +15,7 @@ from leakcore.text import escape_markdown
 from leakcore.ui import sidebar
 from leakcore.ui.contents import PAGES
 from leakcore.ui.jobs import APOLOGY, pool
-from leakcore.ui.session import session, units
+from leakcore.ui.session import session, units, worded
 from leakcore.ui.settings import write_link
 from leakcore.ui.viewport import measure_page
 from leakcore.units import UnitSystem
@@ -35,7 +35,7 @@ def guard() -> Iterator[None]:
     try:
         yield
     except LeakcoreError as error:
-        st.error(escape_markdown(error))
+        st.error(worded(error))
     except Exception:
         logging.getLogger("leakcore").exception("A page failed")
         st.error(APOLOGY)

@@ -14,7 +14,7 @@ from leakcore.optimize.pareto import nearest
 from leakcore.sizing.design import Design, check_design
 from leakcore.sizing.front import TradeOff, trade_off
 from leakcore.sizing.problem import Task
-from leakcore.text import csv_bytes, escape_markdown
+from leakcore.text import csv_bytes
 from leakcore.ui.sizing_design import VIEWS, held, hold, show_design, show_measures, show_view
 
 _FIRST_LEGS, _MORE_LEGS, _STEERED_LEGS = 4, 15, 3
@@ -177,4 +177,4 @@ def _own_design(task: Task, front: TradeOff, design: Design) -> None:
         st.button("Offer this design", type="primary", on_click=offer)
         st.button("Start from the shown design", on_click=hold, args=("draft", task, design.sizes))
         if front.verdict and _planned().propose is None:
-            st.info(escape_markdown(front.verdict))
+            st.info(ui.worded(front.verdict))

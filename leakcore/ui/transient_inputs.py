@@ -146,4 +146,4 @@ def show_notes(notes: Sequence[str]) -> None:
     with st.container():
         if notes := list(dict.fromkeys(notes)):
             with st.expander(f"Notes on the model ({len(notes)})"):
-                st.markdown("\n".join(f"- {escape_markdown(note)}" for note in notes))
+                st.markdown("\n".join(f"- {ui.worded(note)}" for note in notes))

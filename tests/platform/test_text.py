@@ -73,3 +73,15 @@ def test_the_map_shows_values_in_the_chosen_units_and_labels_as_text(hanoi):
 def test_a_marker_stands_at_its_share_of_a_pipe(hanoi):
     (point,) = marker_xy(hanoi, Markers("Leak", "leak", links=[3], along=[0.25]))
     assert point == pytest.approx(0.75 * hanoi.xy[hanoi.start[3]] + 0.25 * hanoi.xy[hanoi.end[3]])
+
+
+def test_sentences_gain_us_units_and_lose_nothing():
+    said = "Pipe 12 leaks 1 L/s at 1,000 m, row 3: '5 m' is not a number; 30 minutes at 1e+03 m/s."
+    assert SI.gloss(said) == said
+    assert US.gloss(said) == (
+        "Pipe 12 leaks 1 L/s (15.9 gpm) at 1,000 m (3,281 ft), row 3: '5 m' is not a number; "
+        "30 minutes at 1e+03 m/s (3,281 ft/s)."
+    )
+    assert US.gloss("pressure is below 10 m at 6 (5.00 m)") == (
+        "pressure is below 10 m (14.2 psi) at 6 (5.00 m, 7.11 psi)"
+    )
