@@ -124,7 +124,8 @@ def _player(frames: list[str], shown: int) -> dict[str, Any]:
     }
     return {
         "updatemenus": [buttons | {"x": 0, "xanchor": "left", "y": -0.08, "yanchor": "top"}],
-        "sliders": [slider | {"x": 0.2, "len": 0.8, "y": 0}],
+        # Room for the buttons in pixels, since they do not shrink with the chart.
+        "sliders": [slider | {"x": 0, "len": 1, "y": 0, "pad": {"l": 135, "t": 20}}],
     }
 
 
