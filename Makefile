@@ -32,7 +32,7 @@ bench: .venv/requirements-bench.done
 	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
 .venv/requirements.done: requirements.txt pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install $(PIP_ARGS) -r requirements.txt
+	$(BIN)/python -m pip install -r requirements.txt
 	$(BIN)/python -m pip install --no-deps --editable .
 	touch $@
 
