@@ -130,7 +130,7 @@ def cold_start() -> Iterator[Row]:
 
     No cached result and no compiled kernel. Timed in Chromium, on the same machine, from opening a
     direct link. From Home, the visitor reads for 10 s and then clicks the worked example.
-    The packages have the bytecode that pip writes; without it, each figure is about 5 s more.
+    The packages have bytecode; where Python has and writes none, a result comes about 5 s later.
     """
     with chromium() as browser:
         for page in ("Network", "Placement", ""):
