@@ -26,7 +26,7 @@ from leakcore.inference.places import Places
 from leakcore.inference.priors import DEFAULT_PRIORS, Priors, suited_priors
 from leakcore.inference.scales import Fit
 from leakcore.inference.schedule import Schedule, model_day
-from leakcore.inference.search import best_explanation
+from leakcore.inference.search import Contest, best_explanation, contest
 from leakcore.localization.methods import start_junction
 from leakcore.network.graph import distances_m
 from leakcore.network.model import Network
@@ -43,12 +43,10 @@ _POOR_FIT_M = 0.5  # of the loggers' noise as fitted: no logger is that noisy, s
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Evidence(Contest):
     """The work that all methods share."""
 
     record: Record
-    found: Explanation  # with a leak
-    without_leak: Fit
 
 
 @checked
@@ -126,13 +124,13 @@ def examine(
     seen = observe(operation.record, operation.running, operation.switch_error)
     found = best_explanation(seen, suited_priors(network, priors), part(progress, 0.25, 0.9))
     progress(0.9, "Weighing the evidence")
-    return Evidence(operation.record, *found.against_no_leak())
+    weighed = contest(found)
+    return Evidence(weighed.found, weighed.without_leak, weighed.log_odds, operation.record)
 
 
 def conclude(evidence: Evidence, method: str = "likelihood", seed: int = 0) -> LeakSearch:
     record, found, network = evidence.record, evidence.found, evidence.record.network
-    posterior, log_odds = found.posterior, found.log_odds(evidence.without_leak)
-    detected = bool(log_odds > np.log(found.priors.detection_odds))
+    posterior, log_odds, detected = found.posterior, evidence.log_odds, evidence.detected
     accepted = found.fit if detected else evidence.without_leak
     chance = junction_probability(method, found, np.random.default_rng(seed))
     size = junction_sizes(Places.of(network), posterior)
@@ -172,7 +170,7 @@ def conclude(evidence: Evidence, method: str = "likelihood", seed: int = 0) -> L
         expected_distance_m=distance_m,
         blind_distance_m=blind_distance_m,
         blind_length_m=blind_length_m,
-        caveat="" if detected else _caveat(evidence, log_odds, visible_m3s),
+        caveat="" if detected else _caveat(evidence, visible_m3s),
         inferred=inferred,
         best_measurement=advice,
         closed_pipes=tuple(network.link_ids[link] for link in found.corrections.closed),
@@ -203,7 +201,7 @@ def _blind_guess(network: Network) -> tuple[float, float]:
     return distance_m, tables.area_length_m(tables.pipe_table(network, prior))
 
 
-def _caveat(evidence: Evidence, log_odds: float, visible_m3s: float) -> str:
+def _caveat(evidence: Evidence, visible_m3s: float) -> str:
     """Why readings in which no leak is detected are no all-clear."""
     record, found, fit = evidence.record, evidence.found, evidence.without_leak
     loggers = len(record.gauges.loggers)
@@ -215,7 +213,7 @@ def _caveat(evidence: Evidence, log_odds: float, visible_m3s: float) -> str:
     noise_m = found.priors.logger_noise_m * np.exp(fit.log_scales.get("logger_noise_m", 0) / 2)
     if not record.has_reference:
         return NO_REFERENCE
-    if log_odds > np.log(_HINT_ODDS):
+    if (log_odds := evidence.log_odds) > np.log(_HINT_ODDS):
         return (
             f"the readings are {np.exp(log_odds):.0f} times likelier with one than without, which "
             "chance can do; another day of readings may settle it"

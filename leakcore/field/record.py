@@ -9,7 +9,7 @@ from leakcore.common.arrays import Bools, Floats, Ints
 from leakcore.errors import LeakcoreError, listed
 from leakcore.field.loggers import no_logger
 from leakcore.field.measurements import Measurements, Series
-from leakcore.field.screening import find_stuck
+from leakcore.field.screening import find_dry, find_stuck
 from leakcore.files.times import DAY_S
 from leakcore.hydraulics.snapshot import Status
 from leakcore.inference.gauges import Gauges
@@ -68,7 +68,7 @@ def make_record(network: Network, suspect: Measurements, reference: Measurements
     files = [_shortened(file, name, notes) for file, name in zip(files, names, strict=True)]
     usual_s = max(file.step_s for file in files)
     step_s = int(_STEPS_S[np.abs(np.log(_STEPS_S / usual_s)).argmin()])
-    grids = [_screened(file, step_s, name, notes) for file, name in zip(files, names, strict=True)]
+    grids = [_screened(network, *pair, step_s, notes) for pair in zip(files, names, strict=True)]
     series = _shared([sound for _, _, sound in grids], notes)
     table = np.concatenate(
         [grid[:, [[s.key for s in sound].index(s.key) for s in series]] for _, grid, sound in grids]
@@ -146,7 +146,7 @@ def model_time(network: Network, file: Measurements, time_s: Floats) -> Floats:
 
 
 def _screened(
-    file: Measurements, step_s: int, name: str, notes: list[str]
+    network: Network, file: Measurements, name: str, step_s: int, notes: list[str]
 ) -> tuple[Floats, Floats, list[Series]]:
     """Times at which some logger reads, values [time, series], and the series that are sound."""
     time_s, grid = file.grid(step_s)
@@ -157,10 +157,16 @@ def _screened(
     loggers = role == "pressure"
     read = np.isfinite(grid[:, loggers]).any(axis=1)
     time_s, grid = time_s[read], grid[read]
-    stuck = find_stuck(grid[:, loggers], step_s)
-    grid[:, loggers] = np.where(stuck, np.nan, grid[:, loggers])
-    if named := [f"{j} ({n})" for j, n in zip(ids[loggers], stuck.sum(axis=0), strict=True) if n]:
-        notes.append(f"Stuck readings in the {name} period are left out, at {listed(named)}.")
+    ground_m = network.elevation_m[[series.index for series in file.of("pressure")]]
+    for what, find in (
+        ("Readings of a dry main", lambda head_m: find_dry(head_m - ground_m)),
+        ("Stuck readings", lambda head_m: find_stuck(head_m, step_s)),
+    ):
+        faulty = find(grid[:, loggers])
+        grid[:, loggers] = np.where(faulty, np.nan, grid[:, loggers])
+        counts = zip(ids[loggers], faulty.sum(axis=0), strict=True)
+        if named := [f"{junction} ({count})" for junction, count in counts if count]:
+            notes.append(f"{what} in the {name} period are left out, at {listed(named)}.")
     known = np.isfinite(grid)
     busy = known[:, loggers].sum(axis=1) >= known[:, loggers].sum(axis=1).max() / 2
     sound = known[busy].mean(axis=0) >= _LEAST_SOUND

@@ -142,7 +142,9 @@ class LeakSearch(Displayed):
         )
         sentences = [
             f"{'Strong' if odds > _STRONG_ODDS else 'Moderate'} evidence of a leak{place}: the "
-            f"readings are {times} times likelier with one than without.",
+            f"readings are {times} times likelier with one than without."
+            if self.has_reference
+            else f"A possible leak{place}: the readings depart from the model as one would.",
             f"It loses about {units.text(self.size_lps, 'flow')} (90% range {low} to {high}).",
             self._course(),
         ]
@@ -152,7 +154,10 @@ class LeakSearch(Displayed):
                 "leaks at most places alike."
             )
         if not self.has_reference:
-            sentences.append("With no reference period, it may be old, or an error of the model.")
+            sentences.append(
+                "With no reference period, it may be old, or an error of the model, which can "
+                "also put it outside the search area. Compare with a leak-free day before digging."
+            )
         return " ".join(filter(None, sentences))
 
     def _course(self) -> str:

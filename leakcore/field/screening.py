@@ -1,11 +1,13 @@
-"""Find loggers that stick or spike, by comparing each with the others."""
+"""Find loggers that stick, spike or run dry."""
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from leakcore.common.arrays import Bools, Floats, Ints
+from leakcore.hydraulics.snapshot import UNSUPPLIED_M
 
+_DRY_M, _SERVED_M = 1.0, 10.0  # a logger's offset from zero, and the least that consumers get
 _STUCK_S, _STUCK_READINGS = 2 * 3600, 6
 _LEAST_SWING_M = 0.1  # a logger that should have moved less than this may just be coarse
 _LEAST_SPIKE_M = 0.5  # smaller ones average out
@@ -13,6 +15,12 @@ _SPIKE_DEVIATIONS = 10  # of a logger's usual change from one reading to the nex
 _SPIKE_SPREADS = 4  # of the range of the readings around it, since noise follows the demand
 _AROUND = 3  # readings on each side
 _COMPANY_DEVIATIONS = 5  # another gauge that jumps by this many makes the jump a real event
+
+
+def find_dry(pressure_m: Floats) -> Bools:
+    """[time, logger]: no pressure where at other times there is plenty, or less than none."""
+    served = np.fmax.reduce(pressure_m, axis=0) > _SERVED_M
+    return np.asarray(pressure_m < np.where(served, _DRY_M, UNSUPPLIED_M))
 
 
 def find_stuck(head_m: Floats, step_s: float) -> Bools:

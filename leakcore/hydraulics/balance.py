@@ -15,7 +15,7 @@ _FROZEN_TRIALS = 10.0  # after the others, with no status changing, so that flow
 _CALMER = {Option.CHECK_FREQUENCY: 10.0, Option.MOST_CHECKS: 100.0, Option.DAMPING_LIMIT: 0.01}
 
 
-def balance(project: Project) -> int:
+def balance(project: Project, refine: bool = True) -> int:
     """Solve the project's present instant, and return its time in seconds."""
     project.call("setoption", Option.HEAD_ERROR, 0.0)
     project.call("setoption", Option.FLOW_CHANGE, 0.0)
@@ -25,7 +25,7 @@ def balance(project: Project) -> int:
         _set(project, _CALMER)
         _run(project, USUAL_ACCURACY, _TRIALS, _FROZEN_TRIALS)
         _set(project, own)
-    if project.converged() and project.error() > _FINE_ACCURACY:
+    if refine and project.converged() and project.error() > _FINE_ACCURACY:
         _run(project, _FINE_ACCURACY, _REFINING_TRIALS, 0.0)
         if not project.converged():
             _run(project, USUAL_ACCURACY, _TRIALS, _FROZEN_TRIALS)

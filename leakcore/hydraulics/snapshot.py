@@ -1,5 +1,6 @@
 """The leak-free run: EPANET steps through the day with its tanks, controls and rules."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
@@ -51,6 +52,15 @@ class Snapshot:
 @lru_cache(maxsize=4)
 def simulate(network: Network, count: int = 1, step_s: int = 3600) -> tuple[Snapshot, ...]:
     """`count` states, `step_s` apart from time zero, whatever duration the file states."""
+    return run_model(network, count, step_s)
+
+
+def run_model(
+    network: Network, count: int, step_s: int, closed: Sequence[int] = (), refine: bool = True
+) -> tuple[Snapshot, ...]:
+    """As `simulate`, with some links `closed`. Unless it is to `refine` them, the states have
+    EPANET's usual accuracy, and take a third of the time.
+    """
     if count < 1 or step_s < 1:
         raise LeakcoreError("The horizon needs at least one reading. Ask for 1 hour or more.")
     snapshots: list[Snapshot] = []
@@ -58,11 +68,13 @@ def simulate(network: Network, count: int = 1, step_s: int = 3600) -> tuple[Snap
         project.set_time(Time.DURATION, (count - 1) * step_s)
         project.set_time(Time.REPORT_START, 0)
         project.set_time(Time.REPORT_STEP, step_s)
+        for link in closed:
+            project.call("setlinkvalue", link + 1, Link.INITIAL_STATUS, 0.0)
         try:
             project.call("openH")
             project.call("initH", 0)
             while len(snapshots) < count:
-                time_s = balance(project)
+                time_s = balance(project, refine)
                 if time_s >= len(snapshots) * step_s:
                     snapshots.append(read_snapshot(project, network, time_s))
                 if not project.get("nextH", out="l"):

@@ -102,6 +102,9 @@ class Leak:
         odds = log_sum(odds + np.log(prior[best, None])) + self.courses.log_prior
         return np.asarray(np.exp(odds - log_sum(odds)))
 
+    def likeliest_course(self, white: Floats, whitening: Floats) -> int:
+        return int(self.course_probability(white, whitening).argmax())
+
     def over_courses(self, chance: Floats, white: Floats, whitening: Floats) -> Posterior:
         """The posterior over the likeliest courses; its odds stand for the others too."""
         kept = np.argsort(-chance)[:_MOST_COURSES]

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy.linalg import blas
 
 from leakcore.common.arrays import Floats, Ints
 from leakcore.common.progress import Progress, silent
@@ -21,7 +22,7 @@ from leakcore.inference.rows import Memory, Rows
 from leakcore.inference.schedule import Schedule
 from leakcore.inference.states import States
 
-_PIECE = 1_500_000  # responses held at once, which bounds the memory
+_PIECE = 700_000  # responses held at once, which bounds the memory
 _MOST_FOR_SCATTER = 200  # gauges; more are candidates for placement, which can do without
 _LEAST_NOISE_M = 3e-4  # the solver's own error, which also keeps the covariance invertible
 _LEAST_FLOW_NOISE = 1e-4  # likewise, as a share of all demand
@@ -96,24 +97,32 @@ class ErrorModel:
         return kernels
 
     def covariance(
-        self, gauges: Ints | None = None, lasting: bool | None = None, sums: Floats | None = None
+        self,
+        gauges: Ints | None = None,
+        lasting: bool | None = None,
+        sums: Floats | None = None,
+        progress: Progress = silent,
     ) -> Floats:
         """[value, value] for values [row, gauge] laid out flat, of all gauges or of some.
 
         With `sums` [sum, row], the values are those weighted sums of the rows: [sum, gauge].
         """
-        which = slice(None) if gauges is None else gauges
+        which, kernels = slice(None) if gauges is None else gauges, self.kernels(lasting)
         least = np.diag(self.least_variance[which] * (lasting is not True))
         total = np.kron(np.eye(len(self.rows)) if sums is None else sums @ sums.T, least)
-        for cause, kernel in self.kernels(lasting).items():
-            effect = self.effects[cause][:, which].astype(float, copy=False)
+        for done, (cause, kernel) in enumerate(kernels.items()):
+            effect = self.effects[cause][:, which]
             if sums is None:
-                flat, ones = effect.reshape(len(total), -1), np.ones(least.shape)
+                flat, ones = effect.reshape(len(total), -1).astype(float), np.ones(least.shape)
                 total += (flat @ flat.T) * np.kron(kernel, ones)
                 continue
             for mode in _root(kernel).T:
-                flat = np.tensordot(sums * mode, effect, 1).reshape(len(total), -1)
-                total += flat @ flat.T
+                progress(done / len(kernels), "Weighing the errors")
+                flat = np.tensordot((sums * mode).astype(effect.dtype), effect, 1)
+                flat = flat.reshape(len(total), -1).astype(float, copy=False)
+                blas.dsyrk(1, flat.T, 1, total.T, trans=True, overwrite_c=True)  # one triangle
+        for row in range(len(total) if sums is not None else 0):
+            total[row, row + 1 :] = total[row + 1 :, row]
         if lasting is not True and self.within:
             within = self._scatter()[:, which][:, :, which]
             mix = np.eye(len(within)) if sums is None else sums

@@ -23,15 +23,14 @@ from leakcore.inference.priors import Priors
 from leakcore.inference.rows import Memory
 from leakcore.inference.scales import Fit, Residuals
 from leakcore.inference.schedule import Schedule
-from leakcore.inference.signatures import leak_signatures
+from leakcore.inference.signatures import with_signatures
 from leakcore.inference.states import CUT_OFF_M, States
 
 _UNKNOWN = 1e4  # m2 or (m3/s)2: the variance of a value with no reading behind it
 _STEPS, _FIRST_STEPS = 12, 4  # on the scales; fewer while the model is still uncorrected
-_DECISIVE = 30.0  # log odds that no further search would overturn
+DECISIVE = 30.0  # log odds that no further search would overturn
 # A fit absorbs these errors by moving the leak, so small residuals do not show that they are small.
 _ABSORBED = ("curvature", "curvature_hours", "signature_curvature", "signature_curvature_hours")
-_SIZE_RANGE = 3.0  # unlikely junctions are solved within this factor of the likely size
 
 
 class NoSteadyState(LeakcoreError):
@@ -113,7 +112,7 @@ class Explanation:
         seen, residuals, leak, course = self.seen, self.residuals, self.leak, self.course
         sound = residuals.weigh(self.fit.log_scales, self.fit.outliers, None)
         sound = _with_outliers(seen, residuals, residuals.rescaled(sound, None), None, 0)
-        if self.log_odds(sound) > _DECISIVE:
+        if self.log_odds(sound) > DECISIVE:
             return self, sound
         fit = residuals.weigh(sound.log_scales, sound.outliers, leak, course)
         fit = residuals.rescaled(fit, leak, course)
@@ -160,16 +159,10 @@ def explain(
         leak = _leak(seen, priors, errors)
         guess = last.fit.posterior if last else None
         guess = guess or leak.posterior(0, fit.white, fit.whitening)
-        chance, size = _by_junction(leak.places, guess)
-        signatures = leak_signatures(seen, states, linearized, errors, weights, chance, size)
-        leak = replace(leak, signatures=signatures)
-        course = int(leak.course_probability(fit.white, fit.whitening).argmax())
+        leak = with_signatures(leak, seen, states, linearized, weights, guess, fit)
+        course = leak.likeliest_course(fit.white, fit.whitening)
         fit = residuals.with_leak(fit, leak, course)
-    nonlinearity = np.inf
-    if last:
-        nonlinearity = float(
-            ((last.fit.whitening @ (values.ravel() - last.residuals.values)) ** 2).sum()
-        )
+    nonlinearity = _mispredicted(last, residuals, leak) if last else np.inf
     fit = residuals.rescaled(fit, leak, course, _STEPS if last else _FIRST_STEPS)
     if fit.outliers:
         fit = residuals.weigh(fit.log_scales, (), leak, course)
@@ -177,6 +170,17 @@ def explain(
     return Explanation(
         seen, corrections, states, weights, residuals, fit, leak, course, nonlinearity
     )
+
+
+def _mispredicted(last: Explanation, residuals: Residuals, leak: Leak | None) -> float:
+    """Chi-square of how the residuals, and the effect of the last round's leak, have moved."""
+    moved = residuals.values - last.residuals.values
+    if leak and (posterior := last.fit.posterior):
+        lost_m3s = posterior.probability * posterior.size_m3s
+        flows = leak.places.to_nodes(lost_m3s, len(leak.signatures))
+        moved += last.fit.by_leak
+        moved[leak.suspect] -= flows @ leak.running(last.course)
+    return float(((last.fit.whitening @ moved) ** 2).sum())
 
 
 def _leak(seen: Observations, priors: Priors, errors: ErrorModel) -> Leak:
@@ -187,16 +191,6 @@ def _leak(seen: Observations, priors: Priors, errors: ErrorModel) -> Leak:
         size_scales_m3s(priors, Schedule.of(seen.network).mean_demand_m3s),
         Courses.of(seen.rows, seen.first_suspect, priors),
     )
-
-
-def _by_junction(places: Places, posterior: Posterior) -> tuple[Floats, Floats]:
-    """The chance that each junction ends the leaking pipe, and the size to solve it at."""
-    weight = posterior.probability + 1e-300
-    first, second = places.known_ends(places.n_junctions)
-    by_pipe = places.by_pipe(weight)
-    chance = np.bincount(np.append(first, second), np.tile(by_pipe, 2), places.n_junctions)
-    size, likely = junction_sizes(places, posterior), weight @ posterior.size_m3s
-    return chance.astype(float), size.clip(likely / _SIZE_RANGE, likely * _SIZE_RANGE)
 
 
 def junction_sizes(places: Places, posterior: Posterior) -> Floats:
@@ -215,7 +209,7 @@ def _nonlinear_errors(
         scales = np.exp([last.fit.log_scales.get(prior, 0) for prior in names])
         return float(np.sqrt(scales @ [getattr(last.priors, prior) ** 2 for prior in names]))
 
-    bent = curvature(seen, states, weights, (swing("junction"), swing("overall")))
+    bent = curvature(seen.gauges, states, weights, (swing("junction"), swing("overall")))
     effects: dict[str, Floats] = {"curvature": bent[..., None] * np.eye(len(seen.gauges))}
     if last.leak and last.fit.posterior and last.fit.posterior.log_odds > 0:
         effects |= errors_of_leak(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import log_ndtr
+from scipy.special import erfcx, log_ndtr
 
 from leakcore.common.arrays import Floats, Ints
 from leakcore.inference.places import Places
@@ -19,7 +19,7 @@ from leakcore.inference.priors import Priors
 
 _PIECE = 250_000  # points by trials weighed at once, which bounds the memory
 _SCALES = 4  # of the prior on size, evenly spaced in the logarithm
-_NEGLIGIBLE = 60.0  # of chi-square: a stretch this far behind the best needs no exact integral
+_NEGLIGIBLE = 30.0  # of chi-square: a stretch this far behind the best needs no exact integral
 _JITTER = (1e-12, 1e-9, 1e-6, 1e-3)  # shares of the diagonal, tried in turn against round-off
 
 
@@ -121,7 +121,10 @@ class LeakModel:
 def log_sum(logs: Floats) -> Floats:
     """The log of the sum of the exponentials, along the first axis."""
     top = logs.max(axis=0)
-    return np.asarray(top + np.log(np.exp(np.maximum(logs - top, -50)).sum(axis=0)))
+    if len(logs) == 1:
+        return np.asarray(top)
+    below = np.maximum(logs - top, -50)
+    return np.asarray(top + np.log(np.exp(below, out=below).sum(axis=0)))
 
 
 def log_likelihood(white: Floats, means: Floats, sizes: Floats, any_size: bool = True) -> Floats:
@@ -134,22 +137,31 @@ def log_likelihood(white: Floats, means: Floats, sizes: Floats, any_size: bool =
     if len(sizes) == 1 or not any_size:
         return log_sum(fit - energy / 2).T
     step = np.diff(means, axis=0)
-    a = np.einsum("slv,slv->sl", step, step)[..., None] + 1e-9
-    b = np.diff(fit, axis=0) - np.einsum("slv,slv->sl", means[:-1], step)[..., None]
-    along = np.clip(b / a, 0, 1)
-    peak = fit[:-1] - energy[:-1] / 2 + along * (b - a * along / 2)
-    near = peak > peak.max(axis=(0, 1)) - _NEGLIGIBLE / 2
-    result = peak - np.log1p(a) / 2
-    root = np.sqrt(np.broadcast_to(a, b.shape)[near])
-    centre = b[near] / root  # the best size, in standard deviations from the stretch's start
-    outside = centre - along[near] * root
-    result[near] = peak[near] + outside**2 / 2 + _log_mass(-centre, root - centre) - np.log(root)
-    return log_sum(result + np.log(np.diff(sizes))[:, None, None]).T
+    # Over a stretch between two sizes, the log likelihood is a parabola of this width.
+    root = np.sqrt(np.einsum("slv,slv->sl", step, step)[..., None] + 1e-9)
+    centre = np.diff(fit, axis=0)  # the best size, in standard deviations from the stretch's start
+    centre -= np.einsum("slv,slv->sl", means[:-1], step)[..., None]
+    centre /= root
+    inside = np.minimum(np.maximum(centre, 0), root)
+    peak = (centre - inside / 2) * inside
+    peak += fit[:-1]
+    peak -= energy[:-1] / 2
+    near = np.flatnonzero(peak > peak.max(axis=(0, 1)) - _NEGLIGIBLE / 2)
+    width = root.ravel()[near // len(white)]
+    exact = peak.ravel()[near] + _log_mean_height(centre.ravel()[near], width)
+    peak -= np.log1p(root**2) / 2
+    peak.ravel()[near] = exact
+    peak += np.log(np.diff(sizes))[:, None, None]
+    return log_sum(peak).T
 
 
-def _log_mass(low: Floats, high: Floats) -> Floats:
-    """The log of the integral of exp(-x^2 / 2) from low to high, exact far into either tail."""
-    low, high = np.where(low > 0, -high, low), np.where(low > 0, -low, high)
-    upper = log_ndtr(high)
-    gap = np.minimum(log_ndtr(low) - upper, -1e-300)
-    return np.asarray(upper + np.log(-np.expm1(gap)) + np.log(2 * np.pi) / 2)
+def _log_mean_height(centre: Floats, width: Floats) -> Floats:
+    """The log of the mean of exp(-(x - centre)^2 / 2) from 0 to `width`, over its greatest value
+    there. The scaled error function keeps it exact far into either tail.
+    """
+    inner = np.maximum(-centre, centre - width) / np.sqrt(2)  # negative if the centre lies within
+    outer = inner + width / np.sqrt(2)
+    outside = inner.clip(min=0) ** 2
+    tails = [np.exp(outside - end**2) * erfcx(end) for end in (np.abs(inner), outer)]
+    mass = np.where(inner < 0, 2 - tails[0], tails[0]) - tails[1]
+    return np.asarray(np.log(mass.clip(min=1e-300) * np.sqrt(np.pi / 2) / width))

@@ -11,6 +11,7 @@ from leakcore.hydraulics.changes import Changes
 from leakcore.inference.causes import hydraulic_effects
 from leakcore.inference.courses import Leak
 from leakcore.inference.errors import ErrorModel
+from leakcore.inference.gauges import Gauges
 from leakcore.inference.likelihood import Posterior
 from leakcore.inference.observations import Observations
 from leakcore.inference.states import CUT_OFF_M, States
@@ -20,7 +21,7 @@ _MOST_SWING = 0.9  # of a demand
 
 
 def curvature(
-    seen: Observations, states: States, weights: Floats, swings: tuple[float, float]
+    gauges: Gauges, states: States, weights: Floats, swings: tuple[float, float]
 ) -> Floats:
     """[row, gauge]: the root mean square of the second-order effect of a reading's demands.
 
@@ -33,7 +34,7 @@ def curvature(
         own, shared = rng.standard_normal((_PAIRS, len(demand))), rng.standard_normal((_PAIRS, 1))
         swing = (swings[0] * own + swings[1] * shared).clip(-_MOST_SWING, _MOST_SWING)
         changes = Changes(demand_m3s=demand * (1 + np.concatenate([swing, -swing])))
-        moved = states[step : step + 1].changed(seen.gauges, changes)[:, 0]
+        moved = states[step : step + 1].changed(gauges, changes)[:, 0]
         bent = (moved[:_PAIRS] + moved[_PAIRS:]) / 2
         squares.append((np.where(np.abs(bent) < -CUT_OFF_M, bent, 0) ** 2).mean(axis=0))
     return np.asarray(np.sqrt((squares + np.mean(squares, axis=0)) / 2))

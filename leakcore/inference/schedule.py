@@ -1,7 +1,7 @@
 """What the model expects at each time: its demands, inlet heads, valve settings and pumps."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from leakcore.common.arrays import Floats, Ints
 from leakcore.compute.cache import cached
 from leakcore.errors import LeakcoreError
 from leakcore.files.times import DAY_S
-from leakcore.hydraulics.snapshot import Snapshot, Status, simulate
+from leakcore.hydraulics.snapshot import Snapshot, Status, run_model, simulate
 from leakcore.network.model import LinkKind, Network
 from leakcore.network.pattern import with_daily_pattern
 from leakcore.network.toolkit import Count, Project
@@ -91,8 +91,9 @@ def _schedule(network: Network) -> Schedule:
     room = _MOST_VALUES / (network.n_nodes + network.n_links)
     step_s = 900 if day.times.pattern_step < 3600 and 96 * days <= room else 3600
     count = (days if 24 * days <= room else 1) * DAY_S // step_s
+    week = partial(run_model, day, count, step_s, refine=False)  # each state is solved again
     try:  # cached, since a nightly run would spend most of its time here
-        run = cached(day, ("schedule", count, step_s), lambda: simulate(day, count, step_s))
+        run = cached(day, ("schedule", count, step_s), week)
     except LeakcoreError:  # a model that was built for one day may run dry on a later one
         run, step_s = model_day(network), 3600
     closed = np.array([snapshot.status == Status.CLOSED for snapshot in run])

@@ -6,7 +6,7 @@ closure is kept if the evidence pays for the coincidence.
 """
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from leakcore.common.arrays import Floats, Ints
 from leakcore.common.progress import Progress, silent
 from leakcore.hydraulics.changes import Changes
 from leakcore.inference.errors import row_means
-from leakcore.inference.explanation import Explanation, NoSteadyState, explain
+from leakcore.inference.explanation import DECISIVE, Explanation, NoSteadyState, explain
 from leakcore.inference.observations import Observations
 from leakcore.inference.priors import Priors
+from leakcore.inference.scales import Fit
 from leakcore.inference.schedule import Schedule
 from leakcore.inference.states import CUT_OFF_M
 from leakcore.network.graph import cut_off
@@ -27,6 +28,7 @@ _SETTLED = 0.3  # chi-square for each value: a round that was predicted this wel
 _DIVERGED = 0.5  # log evidence for each value: a round that loses this much is undone
 _SMALL_STEP = 0.2  # in the log of any pipe's resistance
 _STILL_LEARNING = 0.1  # the same: outliers that won this much may be hiding others
+_MOST_CHALLENGES = 2  # rounds without the leak; a third changes the odds little
 _MOST_CLOSED = 3
 _SOLVED, _FITTED = 24, 2  # pipes that are closed and solved, and of those fitted, for each closure
 _STANDS_OUT, _WORTH_FITTING = 2.5, 6.0  # in standard deviations, and in log evidence
@@ -64,6 +66,46 @@ def best_explanation(
             break
         best = _settled(best, progress, 0.9)
     return best
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """The best explanations with a leak and without, and the log odds between them."""
+
+    found: Explanation
+    without_leak: Fit
+    log_odds: float
+
+    @property
+    def detected(self) -> bool:
+        return bool(self.log_odds > np.log(self.found.priors.detection_odds))
+
+
+def contest(found: Explanation) -> Contest:
+    """A leak must also win with the model solved where errors alone would put it.
+
+    Around a model that was fitted with a leak, the leak is solved exactly and its rivals, such as a
+    day of high demand, only to first order. It would win by what they leave out.
+    """
+    first = last = _weighed(found)
+    for turn in range(_MOST_CHALLENGES):
+        if not last.detected or (turn and last.log_odds > DECISIVE / 2):
+            break
+        sound = replace(last.found, fit=last.without_leak).next_corrections
+        try:
+            rival = _weighed(explain(found.seen, found.priors, last.found, sound))
+        except NoSteadyState:
+            break
+        # Errors alone may fit so badly that the model which they correct is of no use to either.
+        if first.found.log_odds(rival.without_leak) > rival.log_odds + DECISIVE:
+            break
+        last = replace(rival, log_odds=min(rival.log_odds, last.log_odds))
+    return replace(first, log_odds=last.log_odds) if last.detected else last
+
+
+def _weighed(explanation: Explanation) -> Contest:
+    found, without_leak = explanation.against_no_leak()
+    return Contest(found, without_leak, found.log_odds(without_leak))
 
 
 def _settled(explanation: Explanation, progress: Progress, done: float = 0.0) -> Explanation:

@@ -12,6 +12,7 @@ from leakcore.common.arrays import Floats, Ints
 from leakcore.common.progress import Progress, part, silent
 from leakcore.errors import LeakcoreError, choose
 from leakcore.hydraulics.leaks import Leaks
+from leakcore.inference.places import search_area
 from leakcore.localization.blind_spots import SEEN, seen_at
 from leakcore.localization.classifiers import BayesLocator, NeighboursLocator
 from leakcore.localization.conditions import Conditions
@@ -24,7 +25,6 @@ from leakcore.localization.methods import (
     estimates,
     make_locator,
     posterior,
-    search_area,
     walking_table,
 )
 from leakcore.localization.noise import Noise

@@ -5,10 +5,8 @@ is a forecast of what Find a leak will do; `leakcore.trial` checks it in towns o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from types import SimpleNamespace
-from typing import cast
 
 import numpy as np
 
@@ -22,7 +20,6 @@ from leakcore.inference.errors import ErrorModel
 from leakcore.inference.gauges import Gauges
 from leakcore.inference.likelihood import whitening
 from leakcore.inference.nonlinear import curvature
-from leakcore.inference.observations import Observations
 from leakcore.inference.schedule import Schedule
 from leakcore.inference.states import States
 from leakcore.localization.experiment import WHOLE_LIBRARY, Experiment, Trials
@@ -108,7 +105,7 @@ class FieldExperiment(Experiment):
         effect = cached(network, key, partial(_solve, periods.leaking, gauges, at, flow, progress))
         drop, rise = np.split(effect, [len(loggers)], axis=3)
         if not np.array_equal(loggers, observed):
-            drop = drop.take(observed, axis=3)
+            drop = np.ascontiguousarray(drop[..., observed])
         warnings = [DAILY_PATTERN_NOTE] if network != scenario.model else []
         warnings += snapshot_warnings(network, scenario.states)
         return cls(scenario, at, observed, sizes, drop, rise, tuple(warnings), flow, periods)
@@ -135,8 +132,7 @@ class FieldExperiment(Experiment):
             float(np.hypot(priors.junction_demand_fresh, priors.junction_demand_hours)),
             float(np.hypot(priors.overall_demand_fresh, priors.overall_demand_hours)),
         )
-        seen = cast(Observations, SimpleNamespace(gauges=gauges))  # all that it reads of them
-        bent = curvature(seen, self.periods.states, weights[None], swings).astype(np.float32)
+        bent = curvature(gauges, self.periods.states, weights[None], swings).astype(np.float32)
         each = np.eye(len(gauges), dtype=np.float32)
         return errors.with_causes({"curvature": bent[..., None] * each}, priors)
 
@@ -234,13 +230,7 @@ class FieldExperiment(Experiment):
         )
         errors = self._with_curvature(errors, means)
         differences = np.hstack([np.eye(len(weights)), -np.eye(len(weights))])
-        total = replace(errors, sources=()).covariance(sums=differences)
-        for done, cause in enumerate(errors.effects):  # one by one, for the sake of `progress`
-            progress(0.4 + 0.6 * done / len(errors.effects), "Weighing the errors")
-            sources = tuple(source for source in errors.sources if source.cause == cause)
-            alone = replace(errors, sources=sources, least_variance=0 * errors.least_variance)
-            total += alone.covariance(sums=differences)
-        return total
+        return errors.covariance(sums=differences, progress=part(progress, 0.4, 1))
 
     def published(self, progress: Progress = silent) -> tuple[Training, Floats]:
         return self.means(np.arange(len(self.drop_m))[:, None], progress)  # type: ignore[arg-type]

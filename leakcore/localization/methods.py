@@ -13,7 +13,7 @@ from scipy.special import log_softmax, softmax
 from leakcore.common.arrays import Floats, Ints
 from leakcore.common.progress import Progress, part, silent
 from leakcore.errors import choose
-from leakcore.inference.places import search_area as search_area
+from leakcore.inference.places import search_area
 from leakcore.localization.classifiers import BayesLocator, NeighboursLocator
 from leakcore.localization.experiment import Experiment, Locator
 from leakcore.localization.lss import LssLocator

@@ -8,6 +8,10 @@ from leakcore.inference.places import Places
 from leakcore.inference.schedule import Schedule
 from leakcore.localization.scenario import Scenario
 
+# Here the errors' sizes are known. `locate_leak` fits them, so they give way to a leak, and near
+# the alarm it keeps about this share of the log odds.
+_KEPT_ODDS = 0.5
+
 
 class FieldLikelihood:
     """One leak of unknown size, anywhere along the pipes. The scores are log Bayes factors whose
@@ -53,4 +57,4 @@ class FieldLikelihood:
         return np.asarray(np.abs(self._flow_m3s[:, best] - flow).argmin(axis=0))
 
     def detected(self, scores: Floats) -> Bools:
-        return log_sum(scores.T) > np.log(self._priors.detection_odds)
+        return _KEPT_ODDS * log_sum(scores.T) > np.log(self._priors.detection_odds)

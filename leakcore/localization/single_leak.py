@@ -12,13 +12,13 @@ from leakcore.common.display import Displayed
 from leakcore.common.progress import Progress, part, silent
 from leakcore.errors import LeakcoreError
 from leakcore.hydraulics.leaks import Leaks
+from leakcore.inference.places import search_area
 from leakcore.localization.conditions import Conditions
 from leakcore.localization.methods import (
     additions_of,
     estimates,
     make_locator,
     posterior,
-    search_area,
     walking_table,
 )
 from leakcore.localization.noise import Noise

@@ -37,7 +37,7 @@ _LABELS = {
     "area": ("Pipe searched until the leak is found", "m"),
     "detection": ("Leaks not detected", "0 to 1"),
 }
-_ALARM = 3.5  # standard deviations: about where odds of 20 fall, once size and place are paid for
+_ALARM = 4.3  # standard deviations: odds of 20, once size, place and errors' scales are paid for
 _GROUPS = 3
 _FLOOR = 0.003  # of a logger's typical drop: the least noise, below which proportion is too rough
 _HOPELESS = 6.0  # a leak whose log posterior is this far behind is not revived by one more logger

@@ -13,13 +13,15 @@ from leakcore.common.arrays import Floats
 from leakcore.errors import LeakcoreError
 from leakcore.hydraulics.batch import hourly_solvers
 from leakcore.hydraulics.changes import Changes
+from leakcore.hydraulics.snapshot import run_model, simulate
 from leakcore.network.graph import cut_off
-from leakcore.network.model import LinkKind, Network
+from leakcore.network.model import LinkKind, Network, NodeKind
 from leakcore.town.engine import wntr_name
-from leakcore.town.mismatch import DAY_S, Mismatch, TownLeak
+from leakcore.town.mismatch import DAY_S, HOUR_S, Mismatch, TownLeak
 
 _FLAT = "town-flat"  # the pattern of every demand, since the run sets demands itself
 _CLOSURES_TRIED = 64
+_NEGLIGIBLE_FLOW = 0.01  # of all demand: a tank's controls make up for a change this small
 _SHORTEST_PART = 1e-3  # of a split pipe, since EPANET refuses a length of zero
 
 
@@ -167,31 +169,49 @@ def _set_options(model: Any, duration_s: int, step_s: int) -> None:
 
 
 def unnoticed_closures(
-    network: Network, count: int, spared: Sequence[str], rng: np.random.Generator
+    network: Network, count: int, spared: Sequence[str], hours: int, rng: np.random.Generator
 ) -> tuple[str, ...]:
-    """Random pipes whose closure leaves every consumer with water, so that nobody complains."""
+    """Random pipes whose closure leaves every consumer with water for `hours`, so that nobody
+    complains.
+    """
     if not count:
         return ()
-    solvers = hourly_solvers(network, 24)
-    is_open = np.all([solver.snapshot.is_open for solver in solvers], axis=0)
+    is_open = np.all([snapshot.is_open for snapshot in simulate(network, 24)], axis=0)
     plain = is_open & (network.link_kind == LinkKind.PIPE)
     plain[network.link_index([*blueprint(network).operated, *spared])] = False
-    apart, chosen = cut_off(network, is_open).sum(), []
-    for link in rng.permutation(np.flatnonzero(plain))[: _CLOSURES_TRIED * count]:
+    apart, chosen = cut_off(network, is_open).sum(), list[int]()
+    for link in rng.permutation(np.flatnonzero(plain))[: _CLOSURES_TRIED * count].tolist():
         is_open[link] = False
-        closure = Changes(closed_link=np.array([link]))
-        if cut_off(network, is_open).sum() == apart and all(
-            (solver.solve(closure).head_m[0] > network.elevation_m)[: network.n_junctions][
-                (solver.snapshot.pressure_m > 0) & (solver.snapshot.demand_m3s > 0)
-            ].all()
-            for solver in solvers
-        ):
-            chosen.append(network.link_ids[link])
+        if cut_off(network, is_open).sum() == apart and _supplies(network, [*chosen, link], hours):
+            chosen.append(link)
             if len(chosen) == count:
-                return tuple(chosen)
+                return tuple(network.link_ids[link] for link in chosen)
         else:
             is_open[link] = True
     raise LeakcoreError(
         f"{network.name} has too few loops to close {count} of its pipes and still supply every "
         "consumer. Close fewer."
     )
+
+
+def _supplies(network: Network, closed: Sequence[int], hours: int) -> bool:
+    """Whether all who have water in the model still do. A tank may take days to drain, so the
+    closures are run through time, unless the tanks would not feel them.
+    """
+    n, shifted_m3s = network.n_junctions, 0.0
+    at_tank = (network.node_kind == NodeKind.TANK)[[network.start, network.end]].any(axis=0)
+    for solver in hourly_solvers(network, 24):
+        now, solved = solver.snapshot, solver.solve(Changes(closed_link=np.array(closed)), True)
+        served = (now.pressure_m > 0) & (now.demand_m3s > 0)
+        if not (solved.head_m[:, :n] > network.elevation_m[:n])[:, served].all():
+            return False
+        moved = np.abs(solved.flow_m3s - now.flow_m3s)[:, at_tank].sum()
+        shifted_m3s += moved - _NEGLIGIBLE_FLOW * now.demand_m3s.clip(min=0).sum()
+    if at_tank.any() and shifted_m3s <= 0:
+        return True
+    try:
+        runs = simulate(network, hours), run_model(network, hours, HOUR_S, closed, refine=False)
+    except LeakcoreError:
+        return False
+    before, after = (np.min([state.pressure_m for state in run], axis=0) for run in runs)
+    return bool((after > 0)[(before > 0) & blueprint(network).demands.base_m3s.any(axis=0)].all())

@@ -20,10 +20,11 @@ from leakcore.network.pattern import with_daily_pattern
 from leakcore.network.toolkit import Node
 from leakcore.town.build import blueprint, build_town, unnoticed_closures
 from leakcore.town.engine import Stepper, stepping
-from leakcore.town.mismatch import DAY_S, TYPICAL, Mismatch, TownLeak
+from leakcore.town.mismatch import DAY_S, HOUR_S, TYPICAL, Mismatch, TownLeak
 
 _MONDAY = pd.Timestamp("2025-03-03")  # the date of the model's first day
 _PRESSURE = " pressure (m)"
+_VACUUM_M = -10.0  # EPANET goes far below this where no water arrives
 _LEAST_PRESSURE_M = 1.0  # for sizing an orifice where there is next to no pressure
 
 
@@ -144,7 +145,8 @@ def run_town(
     first = max(warm_up_days, clock_s > 0) * DAY_S - clock_s
     steps = range(-(first // step_s), int(np.ceil(days * DAY_S / step_s)))
 
-    closed = unnoticed_closures(network, mismatch.closed_pipes, pipes, for_closures)
+    hours = len(steps) * step_s // HOUR_S + 1
+    closed = unnoticed_closures(network, mismatch.closed_pipes, pipes, hours, for_closures)
     model, sites = build_town(
         network, mismatch, leaks, closed, len(steps) * step_s, step_s, for_pipes
     )
@@ -211,6 +213,7 @@ class _Gauges:
         pressure, level, flow = np.split(true, [self._loggers, len(self._nodes)], axis=1)
         offset = mismatch.offset_m * mismatch.scatter(self._loggers, for_loggers)
         walk = for_loggers.standard_normal(pressure.shape).cumsum(axis=0)
+        pressure = np.where(pressure < _VACUUM_M, 0, pressure)  # a drained main draws in air
         pressure = pressure + offset + mismatch.drift_m * np.sqrt(step_s / DAY_S) * walk
         pressure += mismatch.noise_m * mismatch.scatter(pressure.shape, for_loggers)
         level = level + mismatch.noise_m * mismatch.scatter(level.shape, for_others)

@@ -7,9 +7,10 @@ from scipy import integrate, stats
 from leakcore.hydraulics.leaks import Leaks
 from leakcore.hydraulics.library import leak_library
 from leakcore.inference.likelihood import log_likelihood
+from leakcore.inference.places import search_area
 from leakcore.localization import lss
 from leakcore.localization.classifiers import GaussianBayes, NearestNeighbours
-from leakcore.localization.methods import estimates, search_area
+from leakcore.localization.methods import estimates
 from leakcore.localization.noise import Noise
 from leakcore.localization.overlaps import by_sensor, count_overlaps
 from leakcore.localization.projection import projections

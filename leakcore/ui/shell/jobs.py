@@ -17,7 +17,9 @@ from leakcore.workers.pool import Ticket
 from leakcore.workers.warm_up import warm_up
 
 _Result = TypeVar("_Result")
-_QUIET_S = 0.4  # a job that ends sooner shows no progress bar
+# Each change to a progress bar makes the browser lay out the page and paint its maps again.
+_QUIET_S, _UPDATE_S = 1.2, 0.6  # before the bar appears, and between its updates
+_LOOK_UP_S = 0.1  # between two looks at the session, at which Streamlit may start a newer run
 _ASIDE_PATIENCE_S = 4.0
 _MOST_ASIDES = 3  # a page may show maps of this many networks
 
@@ -149,13 +151,13 @@ def _finish(name: str, doing: str) -> None:
     """Wait for the job, and record its result or why there is none."""
     state = session()
     ticket = state.tickets[name]
-    if not ticket.wait(_QUIET_S):
+    if not _ends_within(ticket, _QUIET_S):
         write_link()
         place = st.empty()
         with place.container(horizontal=True, vertical_alignment="center"):
             bar = st.progress(0.0, f"{doing}…")
             st.button("Stop", key=f"{name}-stop-{ticket.key[:8]}", on_click=_stop, args=(name,))
-        while not ticket.wait(0.25):  # each update also lets Streamlit start a newer run
+        while not _ends_within(ticket, _UPDATE_S):
             share, message = ticket.progress
             words = f"{doing}: {worded(message)}" if message else f"{doing}…"
             bar.progress(min(max(share, 0.0), 1.0), words)
@@ -169,6 +171,14 @@ def _finish(name: str, doing: str) -> None:
         state.halted[name] = (ticket.key, APOLOGY)
     if state.tickets.get(name) is ticket:
         del state.tickets[name]
+
+
+def _ends_within(ticket: Ticket, seconds: float) -> bool:
+    for _ in range(round(seconds / _LOOK_UP_S)):
+        if ticket.wait(_LOOK_UP_S):
+            return True
+        session()
+    return False
 
 
 def _halted(name: str, key: str) -> bool:
