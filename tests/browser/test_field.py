@@ -53,6 +53,8 @@ def test_a_leak_in_an_uploaded_town_is_detected_and_mapped(app, tmp_path):
     assert verdict.startswith("Strong evidence of a leak")
     assert f"{count} of {count} series are used" in app.text
     assert f"about {app.metric('Leak size')}" in verdict
+    true_lps = town.leak_lps[town.leak_lps > 0].mean()
+    assert float(app.metric("Leak size").removesuffix(" L/s")) == pytest.approx(true_lps, rel=0.25)
     assert "07:00" <= app.metric("Began") <= "11:00"
 
     pipes = pd.read_csv(io.BytesIO(app.download("Pipes (CSV)")), dtype={"Pipe": str})

@@ -15,9 +15,11 @@ from leakcore.field.screening import find_spikes
 from leakcore.figures.field_report import html_report
 from leakcore.files.readings import read_readings
 from leakcore.hydraulics.snapshot import simulate
+from leakcore.localization.scenario import Stream
 from leakcore.network.pattern import with_daily_pattern
 from leakcore.network.read import read_network
 from leakcore.town.mismatch import DAY_S, TYPICAL, TownLeak
+from leakcore.town.run import run_town
 
 LEAK, PIPE, LPS = "26", "27", 400
 QUIET = TYPICAL.scaled(0.3)
@@ -140,6 +142,7 @@ def test_a_closed_pipe_is_found_and_allowed_for(hanoi, two_days):
         (lambda v, t: np.where(t > 55, v[55], v), "Stuck"),
         (lambda v, t: v + 40 * (t % 32 == 9), "Spikes"),
         (lambda v, t: v + 12, "shifted"),
+        (lambda v, t: np.where(t > 70, 0.2 + 0.01 * (t % 3), v), "dry main"),
     ],
 )
 def test_faulty_loggers_are_flagged_and_do_no_harm(hanoi, days, fault, said):
@@ -227,3 +230,19 @@ def test_one_reading_of_each_period_is_enough_to_answer(hanoi, days):
     )
     assert found.status != "none" and found.junctions["probability"].sum() == pytest.approx(1)
     assert sum("too few readings" in w or "Fewer than three" in w for w in found.warnings) == 2
+
+
+def test_a_large_leak_beside_a_logger_on_a_dead_end_is_sized_right(sample, two_days):
+    """There its effect goes as the square of its flow, so it must be solved at the right size."""
+    net3 = sample("net3")
+    suspect, reference, run = two_days(net3, TownLeak("151", 30, start_s=DAY_S + 9 * 3600))
+    found, true_lps = locate_leak(net3, suspect, reference), run.leak_lps[96 + 36 :].mean()
+    assert found.size_range_lps[0] < true_lps < found.size_range_lps[1]
+    assert found.size_lps == pytest.approx(true_lps, rel=0.1)
+
+
+def test_a_day_of_high_demand_is_no_leak_though_one_fits_what_is_not_linear(sample):
+    net3, loggers = sample("net3"), ["601", "219", "15", "103", "40", "253", "131", "123"]
+    run = run_town(net3, loggers, warm_up_days=4, seed=(1, Stream.TOWNS, False, 23))
+    assert run.table["inflow (L/s)"][96:].mean() > 1.1 * run.table["inflow (L/s)"][:96].mean()
+    assert not locate_leak(net3, run.period(DAY_S), run.period(0, DAY_S)).leak_detected

@@ -2,6 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 from leakcore.errors import LeakcoreError
 from leakcore.hydraulics.leaks import Leaks
@@ -167,3 +168,17 @@ def test_impossible_requests_are_refused_before_any_work(hanoi, count, options, 
 def test_a_filter_that_leaves_too_few_says_what_to_lower(hanoi, tuning, remedy):
     with pytest.raises(LeakcoreError, match=f"Lower its {remedy}"):
         place_sensors(hanoi, 5, "lss", tuning=tuning)
+
+
+def test_the_criterion_is_the_posterior_mode_under_a_normal_prior_on_size(hanoi):
+    """Against the marginal likelihood of each leak, from SciPy."""
+    leaks = Leaks(leak_lps=(5, 10, 40), any_size=True)
+    criterion, layout = prepare(hanoi, "likelihood", leaks, Noise(0.05)).criterion, (11, 20, 28)
+    _, drops, readings = criterion._whiten(layout)
+    mean, variance = criterion._size.mean(), criterion._size.var()
+    odds = [
+        multivariate_normal(mean * w, np.eye(3) + variance * np.outer(w, w)).logpdf(readings)
+        for w in drops.astype(float)
+    ]
+    expected = criterion._loss[criterion._truth, np.argmax(odds, axis=0)].mean()
+    assert criterion.score(np.array([layout]))[0] == pytest.approx(expected, rel=2e-3)

@@ -229,3 +229,13 @@ def test_the_command(tmp_path, capsys):
     assert f"${pd.read_csv(front)['cost'].min():,.0f}" in capsys.readouterr().out
     assert main([*command, "--budget-s", "0"]) == 2
     assert "above zero" in capsys.readouterr().err
+
+
+def test_a_tree_under_a_velocity_limit_is_sized_exactly():
+    problem = DesignProblem(
+        read_network(TREE.format(120, "H-W").encode()), FIVE, SizingBrief(22, max_velocity_ms=0.8)
+    )
+    every = np.array(list(itertools.product(range(5), repeat=4)))
+    feasible = every[problem.evaluate(every, epanet=True).violation == 0]
+    design = resize(problem, every[-1], solved(problem, every[-1]))
+    assert design.tolist() == feasible[problem.total(problem.cost, feasible).argmin()].tolist()

@@ -127,3 +127,8 @@ def test_front_geometry():
     assert gaps(values) == pytest.approx([np.inf, 0.5, 0.8, np.inf])
     assert (nearest(values), nearest(values, [np.nan, 450])) == (2, 1)
     assert thinned(values, 3).tolist() == [0, 2, 3]
+
+
+def test_thinning_halves_the_widest_gap_each_time():
+    line = np.column_stack([np.arange(17.0), -np.arange(17.0)])
+    assert thinned(line, 9).tolist() == list(range(0, 17, 2))

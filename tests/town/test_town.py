@@ -8,6 +8,8 @@ import pytest
 from leakcore import LeakcoreError, load_network
 from leakcore.hydraulics.snapshot import simulate
 from leakcore.network.graph import cut_off
+from leakcore.network.read import read_network
+from leakcore.town.build import unnoticed_closures
 from leakcore.town.mismatch import DAY_S, EXACT, HOUR_S, Mismatch, TownLeak
 from leakcore.town.run import run_town
 
@@ -78,3 +80,15 @@ def test_readings_come_as_a_file_would():
     readings = run.readings(DAY_S, loggers=["23"])
     assert readings.first_day == "2025-03-05"
     assert readings.channels[0].values.tolist() == run.table["23 pressure (m)"][24:].tolist()
+
+
+def test_a_pipe_whose_closure_drains_a_tank_stays_open():
+    """B has two feeds, but without the main its tank lasts a day and a half."""
+    network = read_network(
+        b"[JUNCTIONS]\nA 0 1\nB 0 10\n[RESERVOIRS]\nR 50\n[TANKS]\nT 45 4 0 5 20 0\n[PIPES]\n"
+        b"feed R A 100 300 100\nmain A B 100 300 100\nriser B T 100 300 100\n[OPTIONS]\nUnits LPS"
+    )
+    spared, rng = ["feed", "riser"], np.random.default_rng(0)
+    assert unnoticed_closures(network, 1, spared, 24, rng) == ("main",)
+    with pytest.raises(LeakcoreError, match="too few loops"):
+        unnoticed_closures(network, 1, spared, 72, rng)

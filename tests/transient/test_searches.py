@@ -89,3 +89,32 @@ def test_the_revealing_test_shows_its_leak_better_than_the_strongest(sample):
 def test_limits_that_leave_no_room_are_refused(sample):
     with pytest.raises(LeakcoreError, match="Widen the limits"):
         design_excitation(sample("lin-b"), ("N8",), ExcitationBrief(max_pressure_m=50))
+
+
+def test_annealing_adapts_its_steps_until_about_half_are_accepted():
+    accepted = []
+
+    def watched(point, to_beat):
+        accepted.append(bowl(point) < to_beat)
+        return bowl(point)
+
+    list(Stopping(0, 1, 100).follow(anneal(watched, LOWER, UPPER, np.random.default_rng(0))))
+    assert np.mean(accepted[-2000:]) == pytest.approx(0.5, abs=0.05)
+
+
+def test_the_three_meetings_of_sos_follow_their_formulas():
+    """No trial ever wins here, so the two organisms stay at 0 (the best) and at 1."""
+    trials = []
+
+    def watched(point, to_beat):
+        trials.append(point)
+        return point.sum() if to_beat == np.inf else np.inf
+
+    search = symbiotic_search(
+        watched, LOWER, UPPER, np.outer([0, 1], np.ones(3)), np.random.default_rng(0)
+    )
+    list(Stopping(0, 1, 500, 500).follow(search))
+    own, mate, guest, parasite = np.reshape(trials[2:], (-1, 8, 3)).swapaxes(0, 1)[:4]
+    assert (own.mean(), mate.mean()) == pytest.approx((-3 / 8, 5 / 8), abs=0.03)
+    assert (guest.mean(), guest.std()) == pytest.approx((0, 3**-0.5), abs=0.04)
+    assert set(np.count_nonzero(parasite, axis=1)) == {1, 2, 3}

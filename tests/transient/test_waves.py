@@ -10,6 +10,7 @@ from leakcore.transient.excitation import Excitation
 from leakcore.transient.inputs import GRAVITY, Physics, PipeLeak
 from leakcore.transient.scenarios import LIN_SCENARIOS
 from leakcore.transient.solver.drive import drive_of, step_times
+from leakcore.transient.solver.effects import keep_frame
 from leakcore.transient.solver.grid import Grid
 from leakcore.transient.solver.run import Run
 from leakcore.transient.solver.system import build_system
@@ -232,3 +233,10 @@ def test_the_wave_frames_put_the_front_where_it_is(model):
 def test_refusals_name_the_cause(model, sections, options, cause):
     with pytest.raises(LeakcoreError, match=cause):
         simulate_surge(model(**sections), **{"excitation": SLAM} | options)
+
+
+def test_the_deepest_point_below_vapour_pressure_is_the_one_reported():
+    floor, no_gas = np.array([-5.0, -1, -9, -20]), np.empty((0, 0))
+    plus, minus = np.array([-2.0, -9, -16, -10]), np.array([-10.0, 1, -4, -10])
+    assert keep_frame(plus, minus, no_gas, floor, np.empty(4)) == 1
+    assert keep_frame(plus, minus, no_gas, floor - 4, np.empty(4)) == -1
