@@ -32,7 +32,7 @@ NETWORKS = {
     "L-Town": ("l-town", 10),
 }
 _RIVALS = ("lss", "projection", "bayes")
-_SEED = 20  # not one that the methods were developed on
+_SEED = 30  # not one that the methods were developed on
 
 
 def _count(name: str) -> int:
@@ -93,6 +93,8 @@ def forecast_against_trial() -> Iterator[Row]:
             yield Row(f"{name}: readings refused, counted as misses", "None", str(refused), False)
         listed = f"{trials['in_pipes'].mean():.0%}, in {trials['pipes_m'].mean():,.0f} m"
         yield Row(f"{name}: the crew's list of pipes holds", "", listed)
+        sized = trials[trials["detected"]]
+        yield Row(f"{name}: the 90% range of size holds", "", f"{sized['in_range'].mean():.0%}")
         alarms = f"{tried.false_alarms} of {tried.leak_free}"
         rare = tried.false_alarms <= 0.02 * tried.leak_free
         yield Row(f"{name}: false alarms", "At most 2%", alarms, rare)
@@ -135,8 +137,8 @@ def closed_pipes() -> Iterator[Row]:
     """Field trials with closed pipes and heavy tails.
 
     As above, on half as many towns. Half of them have one pipe closed that the model has open, and
-    half have two; no closure leaves a consumer without pressure. Their errors also have heavy
-    tails (Student's t with 4 degrees of freedom).
+    half have two; no closure leaves a consumer without pressure on any day. Their errors also have
+    heavy tails (Student's t with 4 degrees of freedom).
     """
     for name in NETWORKS:
         (network, leaks, _), count, runs = case(name), max(_count(name) // 4, 1), []
@@ -164,8 +166,8 @@ def placed_against_spread() -> Iterator[Row]:
     """Layouts placed for field conditions, in field trials.
 
     The same number of loggers, placed by `place_sensors(conditions="field")`, in the very same
-    towns with the same leaks as the evenly spread ones above. The figure is how much less the mean
-    distance is, with its 95% interval from resampling the towns.
+    towns with the same leaks as the evenly spread ones above. The figure is the change in mean
+    distance, with its 95% interval from resampling the towns.
     """
     for name in NETWORKS:
         (network, leaks, loggers), spread = case(name), _tried(name)
@@ -177,12 +179,12 @@ def placed_against_spread() -> Iterator[Row]:
         metres = pairs[["distance_m_x", "distance_m_y"]].to_numpy()
         ours, theirs = metres.mean(axis=0)
         resampled = np.random.default_rng(0).choice(metres, (2000, len(metres))).mean(axis=1)
-        low, high = np.quantile(1 - resampled[:, 0] / resampled[:, 1], [0.025, 0.975])
-        expected = 1 - placed.forecast.mean_distance_m / spread.forecast.mean_distance_m
+        low, high = np.quantile(resampled[:, 0] / resampled[:, 1] - 1, [0.025, 0.975])
+        expected = placed.forecast.mean_distance_m / spread.forecast.mean_distance_m - 1
         yield Row(
             f"{name}, {loggers} loggers, {len(pairs)} towns",
             "25% less distance",
-            f"{1 - ours / theirs:.0%} less ({low:.0%} to {high:.0%}; forecast {expected:.0%}): "
+            f"{ours / theirs - 1:+.0%} ({low:+.0%} to {high:+.0%}; forecast {expected:+.0%}): "
             f"{ours:,.0f} m against {theirs:,.0f} m; {pairs['detected_x'].mean():.0%} detected "
             f"against {pairs['detected_y'].mean():.0%}; the area holds {_held(placed.trials)}",
             ours <= 0.75 * theirs,

@@ -28,7 +28,7 @@ _SETTLED = 0.3  # chi-square for each value: a round that was predicted this wel
 _DIVERGED = 0.5  # log evidence for each value: a round that loses this much is undone
 _SMALL_STEP = 0.2  # in the log of any pipe's resistance
 _STILL_LEARNING = 0.1  # the same: outliers that won this much may be hiding others
-_MOST_CHALLENGES = 2  # rounds without the leak; a third changes the odds little
+_SAFE_ODDS = (100.0, 15.0)  # in the log: beyond what the first and the second challenge take off
 _MOST_CLOSED = 3
 _SOLVED, _FITTED = 24, 2  # pipes that are closed and solved, and of those fitted, for each closure
 _STANDS_OUT, _WORTH_FITTING = 2.5, 6.0  # in standard deviations, and in log evidence
@@ -51,11 +51,13 @@ def best_explanation(
             closed = replace(first.corrections, closed=(*first.corrections.closed, int(link)))
             with suppress(NoSteadyState):
                 tried.append(explain(seen, priors, None, closed))
+        cost = np.log(seen.network.is_pipe.sum() / priors.closed_pipe_chance)
+        # Later rounds also fit an open pipe's resistance, so they seldom add to a closure's lead.
+        tried = [one for one in tried if one.log_evidence > first.log_evidence + cost]
         if not tried:
             break
         first = max(tried, key=lambda explanation: explanation.log_evidence)
         rival = _settled(first, progress, 0.5 + count / 8)
-        cost = np.log(seen.network.is_pipe.sum() / priors.closed_pipe_chance)
         more = len(rival.corrections.closed) - len(best.corrections.closed)
         if rival.log_evidence < best.log_evidence + more * cost:
             break
@@ -88,8 +90,8 @@ def contest(found: Explanation) -> Contest:
     day of high demand, only to first order. It would win by what they leave out.
     """
     first = last = _weighed(found)
-    for turn in range(_MOST_CHALLENGES):
-        if not last.detected or (turn and last.log_odds > DECISIVE / 2):
+    for safe in _SAFE_ODDS:
+        if not last.detected or last.log_odds > safe:
             break
         sound = replace(last.found, fit=last.without_leak).next_corrections
         try:

@@ -21,6 +21,7 @@ from leakcore.network.model import LinkKind, Network
 _PIECE = 400_000  # heads solved at once, which bounds the memory
 _THREADED = 2_000_000  # heads in all, below which starting threads costs more than it saves
 _LEAST_PRESSURE_M = 1.0  # for sizing an orifice
+_LOW_PRESSURE_M = 5.0  # about a tank's depth
 CUT_OFF_M = -1e3  # EPANET's way to show a demand that no source reaches is a pressure below this
 
 
@@ -123,9 +124,17 @@ class States:
     ) -> Floats:
         """[leak, state, gauge]: the change for each m3/s of an orifice that loses about `flow_m3s`
         on average over the states. It is zero where the junction is dry or the state unsolved.
+
+        A junction with little pressure, as beside a tank, loses a steady flow instead. It stands
+        for its pipes, which run down to pressures whose swings matter less.
         """
         flow_m3s = np.broadcast_to(flow_m3s, np.shape(junctions))
-        changes = Changes(leak_junction=junctions, leak_emitter=self.orifices(junctions, flow_m3s))
+        pressure_m = self.pressure_m[:, junctions]
+        steady = (pressure_m > 0).any(axis=0) & (pressure_m.mean(axis=0) < _LOW_PRESSURE_M)
+        steady &= (pressure_m > CUT_OFF_M).all(axis=0)
+        changes = Changes(
+            junctions, flow_m3s * steady, self.orifices(junctions, flow_m3s) * ~steady
+        )
         both = self._each(partial(self._moved, gauges, changes, True), len(junctions), progress)
         both = np.nan_to_num(both)
         lost = both[..., -1].mean(axis=1).clip(min=1e-12)
@@ -148,9 +157,10 @@ class States:
             moved = gauges.read(head, flow) - before
             if with_loss:
                 assert piece.leak_junction is not None and piece.leak_emitter is not None
+                assert piece.leak_m3s is not None
                 at = piece.leak_junction
                 left = head[np.arange(len(at)), at] - self.network.elevation_m[at]
-                lost = piece.leak_emitter * np.sqrt(left.clip(min=0))
+                lost = piece.leak_m3s + piece.leak_emitter * np.sqrt(left.clip(min=0))
                 moved = np.column_stack([moved * (lost > 0)[:, None], lost])
             parts.append(moved if solver.converged else moved * np.nan)
         return np.concatenate(parts)

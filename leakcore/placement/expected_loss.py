@@ -43,6 +43,7 @@ _FLOOR = 0.003  # of a logger's typical drop: the least noise, below which propo
 _HOPELESS = 6.0  # a leak whose log posterior is this far behind is not revived by one more logger
 _SMALL = 400  # pairs of a leak and a size, up to which each is a hypothesis of its own
 _FINALISTS = 32
+_PIECE = 1_000_000  # errors drawn at once, which bounds the memory
 _EARLY_RIVALS, _FINAL_RIVALS = 64, 256  # in a race, the most leaks that a trial chooses among
 
 
@@ -75,13 +76,18 @@ def _draw_errors(covariance: Floats, trials: int, rng: np.random.Generator) -> F
         blocks = (covariance[g : g + 1, :, g : g + 1] for g in range(groups))
         return np.concatenate([_draw_errors(block, trials, rng) for block in blocks])
     flat = covariance.reshape(groups * gauges, -1)
-    errors = rng.standard_normal((trials, len(flat)), dtype=np.float32)
-    if np.count_nonzero(flat) == len(flat):
-        errors *= np.sqrt(flat.diagonal(), dtype=np.float32)
-    else:
+    root = None
+    if np.count_nonzero(flat) > len(flat):
         root = cholesky(flat, lower=True, check_finite=False).astype(np.float32)
-        errors = blas.strmm(1, root, errors.T, lower=True, overwrite_b=True).T
-    return np.ascontiguousarray(errors.reshape(trials, groups, gauges).swapaxes(0, 1))
+    errors = np.empty((groups, trials, gauges), dtype=np.float32)
+    for some in np.array_split(errors, -(-errors.size // _PIECE), axis=1):
+        drawn = rng.standard_normal((some.shape[1], len(flat)), dtype=np.float32)
+        if root is None:
+            drawn *= np.sqrt(flat.diagonal(), dtype=np.float32)
+        else:
+            drawn = blas.strmm(1, root, drawn.T, lower=True, overwrite_b=True).T
+        some[:] = drawn.reshape(-1, groups, gauges).swapaxes(0, 1)
+    return errors
 
 
 class _Options(NamedTuple):

@@ -134,6 +134,10 @@ def field_trial(
     return FieldTrial(own, alarms, leak_free, forecast, tuple(warnings), others)
 
 
+def _leak_lps(run: TownRun) -> float:
+    return float(run.leak_lps[DAY_S // READING_S :].mean())
+
+
 def _report(progress: Progress, done: int, count: int, share: float, _: str) -> None:
     progress(0.1 + 0.9 * (done + share) / count, f"Town {done + 1} of {count}")
 
@@ -197,7 +201,7 @@ class Town:
             "pipe": self.leak.pipe,
             "position": self.leak.position,
             "leak": network.junction_ids[site.near[0]],
-            "leak_lps": run.leak_lps[DAY_S // READING_S :].mean(),
+            "leak_lps": _leak_lps(run),
             "estimate": network.junction_ids[estimate],
             "links": links,
             "distance_m": metres,
@@ -211,9 +215,11 @@ class Town:
             [search.junctions["junction"][0], search.start_junction or ""]
         )
         row = self._row(run, search.method, likeliest if goal == "miss" else start, likeliest)
+        low, high = search.size_range_lps
         return row | {
             "detected": search.leak_detected,
             "estimated_lps": search.size_lps,
+            "in_range": bool(low <= _leak_lps(run) <= high),
             "in_area": row["leak"] in search.search_area,
             "area_m": graph.pipe_length_m(network)[
                 network.junction_index(search.search_area)
@@ -229,7 +235,8 @@ class Town:
             central_junction(network, np.arange(network.n_junctions)),
             network.length_m.sum(),
         )
-        row = self._row(run, method, centre, centre) | {"detected": False, "estimated_lps": np.nan}
+        row = self._row(run, method, centre, centre)
+        row |= {"detected": False, "estimated_lps": np.nan, "in_range": False}
         return row | {"in_area": False, "area_m": whole_m, "in_pipes": False, "pipes_m": whole_m}
 
 

@@ -20,11 +20,11 @@ class FieldTrial(Displayed):
     trials : DataFrame
         A row for each town with a leak. The truth is its `pipe`, the `position` along it from 0 to
         1, the nearest junction (`leak`) and the mean flow (`leak_lps`). The answer is whether it
-        was `detected`, the `estimate` and its `estimated_lps`, the `links` and `distance_m` from
-        there to the leak, the same distance from the likeliest junction (`likeliest_m`), whether
-        the leak was `in_area`, and the pipe in that 90% area of junctions (`area_m`). `in_pipes`
-        and `pipes_m` are the same for the list of whole pipes that a crew gets. Readings
-        that are refused count as a leak missed.
+        was `detected`, its `estimated_lps`, whether the true flow was `in_range`, the `estimate`,
+        the `links` and `distance_m` from there to the leak, the same distance from the likeliest
+        junction (`likeliest_m`), whether the leak was `in_area`, and the pipe in that 90% area of
+        junctions (`area_m`). `in_pipes` and `pipes_m` are the same for the list of whole pipes
+        that a crew gets. Readings that are refused count as a leak missed.
     false_alarms, leak_free : int
         How many of how many towns without a leak raised an alarm.
     forecast : Evaluation

@@ -237,6 +237,6 @@ def test_refusals_name_the_cause(model, sections, options, cause):
 
 def test_the_deepest_point_below_vapour_pressure_is_the_one_reported():
     floor, no_gas = np.array([-5.0, -1, -9, -20]), np.empty((0, 0))
-    plus, minus = np.array([-2.0, -9, -16, -10]), np.array([-10.0, 1, -4, -10])
+    plus, minus = np.array([-12.0, -2, -16, -10]), np.array([0.0, -6, -4, -10])
     assert keep_frame(plus, minus, no_gas, floor, np.empty(4)) == 1
     assert keep_frame(plus, minus, no_gas, floor - 4, np.empty(4)) == -1
