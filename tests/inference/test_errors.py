@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from leakcore.errors import LeakcoreError
 from leakcore.hydraulics.changes import Changes
 from leakcore.hydraulics.epanet import solve_with_epanet
+from leakcore.hydraulics.snapshot import simulate
 from leakcore.inference.causes import SOURCES
 from leakcore.inference.errors import ErrorModel
 from leakcore.inference.gauges import Gauges
@@ -280,3 +281,39 @@ def test_outliers_are_named_and_ordinary_errors_are_not(two_days):
     assert named(1.5 * one * (row >= 12)) == [(JUMP, 124)]
     assert named(3.0 * one * (row == 7)) == [(READING, 74)]
     assert set(named(np.cos(np.arange(10)) * (row % 5 < 2))) == {(EVENTS, 0)}
+
+
+def test_the_scales_climb_the_evidences_own_gradient(two_days):
+    errors = two_days(Priors())
+    values = 2 * errors.sample(1, np.random.default_rng(2))[0]
+    residuals = Residuals(errors, values, np.zeros_like(values), Priors())
+    theta = np.random.default_rng(3).normal(0, 0.5, len(residuals.names))
+
+    def fit(at):
+        return residuals.weigh(dict(zip(residuals.names, at, strict=True)), (), None)
+
+    steps = 1e-3 * np.eye(len(theta))
+    slope = [(fit(theta + h).log_evidence - fit(theta - h).log_evidence) / 2e-3 for h in steps]
+    assert residuals._slope(fit(theta), theta, None, 0)[0] == pytest.approx(slope, abs=0.02)
+
+
+def test_a_sustaining_valve_holds_the_head_before_it_against_a_leak():
+    network = read_network(
+        b"[JUNCTIONS]\nA 0 5\nB 0 5\n[RESERVOIRS]\nR 60\nS 30\n[PIPES]\n1 R A 900 150 100\n"
+        b"2 B S 900 150 100\n[VALVES]\nV A B 150 PSV 50\n[OPTIONS]\nUnits LPS"
+    )
+    states, gauges = States(network, simulate(network)), Gauges.of(network, [0, 1])
+    solved = states.changed(gauges, Changes(np.array([0]), np.array([1e-5])))[0, 0] / 1e-5
+    assert abs(solved[0]) < 0.01 < -solved[1]
+    assert states.sensitivity(gauges).outflow[0, :, 0] == pytest.approx(solved, rel=0.01, abs=0.01)
+
+
+def test_a_leak_beside_a_tank_does_not_follow_that_junctions_slight_pressure():
+    """A has from 0.2 to 1.4 m. The inflow pays for an orifice in proportion to the root of that."""
+    network = read_network(
+        b"[JUNCTIONS]\nA 48.5 0\nB 0 10 1\n[RESERVOIRS]\nR 50\n[PIPES]\n1 R A 100 150 100\n"
+        b"2 A B 300 150 100\n[PATTERNS]\n1 0.4 1.7\n[OPTIONS]\nUnits LPS"
+    )
+    states, inflow = States(network, simulate(network, 2)), Gauges.of(network, [], inflow=True)
+    assert 0 < 3 * states.pressure_m[1, 0] < states.pressure_m[0, 0]
+    assert states.signatures(inflow, np.array([0]), 1e-4) == pytest.approx(1, rel=0.01)

@@ -63,3 +63,9 @@ def test_a_faint_leaks_size_is_a_normal_cut_at_zero(places):
     size = stats.truncnorm(-0.5 * sd, np.inf, 0.5 * sd**2, sd)
     assert found.size_m3s == pytest.approx(size.mean())
     assert found.size_sd_m3s == pytest.approx(size.std())
+
+
+def test_readings_that_tell_no_place_from_another_leave_the_prior(places):
+    found = LeakModel(places, np.ones((3, 1)), np.array([2.0])).posterior(np.ones(1), np.eye(1))
+    assert found.probability == pytest.approx(np.exp(places.log_prior))
+    assert places.link[found.likeliest(3)].tolist() == [1, 1, 1]  # inside the longest pipe

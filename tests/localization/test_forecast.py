@@ -102,6 +102,7 @@ def test_a_blind_guess_names_the_centre(sample):
     blind = evaluate(sample("two-loop"), ["7"], trials=1).blind  # a 2 by 3 grid of 1 km pipes
     assert blind["mean_distance_m"] == pytest.approx(7000 / 6)
     assert blind["accuracy"] == 1 / 6
+    assert blind["area_length_m"] == pytest.approx(0.9 * 7500, rel=0.07)  # of 8 km, less the feed
 
 
 def test_sites_lie_on_the_nearer_halves_of_the_pipes(hanoi):
