@@ -52,11 +52,19 @@ class BatchSolver:
         self._commands = np.array([[self._command(link) for link in self._links]])
         self._switched: dict[bytes, StateSolver] = {}
 
-    def solve(self, changes: Changes, flows: bool = False, progress: Progress = silent) -> Solution:
-        """`progress` is called before each scenario that EPANET solves."""
+    def solve(
+        self,
+        changes: Changes,
+        flows: bool = False,
+        progress: Progress = silent,
+        growth: Floats | None = None,
+    ) -> Solution:
+        """`progress` is called before each scenario that EPANET solves. `growth` is that of
+        `tables.Batch`.
+        """
         if not self.reproduces:
             return solve_with_epanet(self.network, self.snapshot, changes, progress)
-        solution = self._solver.solve(changes, flows)
+        solution = self._solver.solve(changes, flows, growth)
         if self._links:
             self._obey_controls(changes, flows, solution)
         if len(rows := np.flatnonzero(np.isnan(solution.inflow_m3s))):

@@ -17,10 +17,11 @@ from numba import extending
 from numba.core import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from leakcore.hydraulics.tables import WIDTH
+
 # Kernels call an intrinsic without its first argument, which numba's own annotations overlook.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
-WIDTH = 8
 _REALS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _FUSE = ("contract",)

@@ -15,12 +15,14 @@ from leakcore.hydraulics.batch import BatchSolver, hourly_solvers
 from leakcore.hydraulics.health import require_real_diameters
 from leakcore.hydraulics.leaks import Leaks
 from leakcore.hydraulics.snapshot import simulate, snapshot_warnings
+from leakcore.hydraulics.tables import WIDTH
 from leakcore.machine.limits import check_job
 from leakcore.machine.parallel import cores, parallel_map
 from leakcore.network.model import Network
 from leakcore.network.pattern import DAILY_PATTERN_NOTE
 
 _PIECE = 250_000  # heads per piece of work: enough to outweigh Python, few enough to stay in cache
+_MOST_GROWTH = 4.0  # of a leak, beyond which the smaller one's solution is no guide
 _PIECE_IN_EPANET = 8  # junctions, for an hour that is left to EPANET, which is far slower
 # A leak may take the pressure from this share of the consumers, since most models have a few that
 # barely have any. Beyond it the demands could not be met, and the drops would be fiction.
@@ -176,7 +178,7 @@ def _build(
     solvers = hourly_solvers(network, leaks.hours)
     shape = (leaks.hours, len(leaks.sizes), len(rows))
     drop, inflow = np.empty((*shape, len(columns)), dtype=np.float32), np.empty(shape)
-    step = max(_PIECE // (network.n_nodes * len(leaks.sizes)) // 8, 1) * 8  # whole sets of lanes
+    step = max(_PIECE // (network.n_nodes * len(leaks.sizes)) // WIDTH, 1) * WIDTH
     steps = [step if solver.reproduces else _PIECE_IN_EPANET for solver in solvers]
     pieces = [(h, slice(i, i + n)) for h, n in enumerate(steps) for i in range(0, len(rows), n)]
     work = [(solvers[hour], rows[part]) for hour, part in pieces]
@@ -194,8 +196,13 @@ def _piece(leaks: Leaks, columns: Ints, work: tuple[BatchSolver, Ints]) -> tuple
     )
     bearable = np.full(n, np.inf, dtype=np.float32)  # the drop that leaves a consumer dry
     bearable[served] = snapshot.pressure_m[served]
-    at = np.tile(rows, len(leaks.sizes))
-    solution = solver.solve(leaks.at(at, np.repeat(leaks.sizes, len(rows))))
+    # Each set of lanes takes its junctions through all sizes, starting each from the last.
+    sizes, sets = leaks.sizes, -(-len(rows) // WIDTH)
+    shape = (sets, len(sizes), WIDTH)
+    at = np.broadcast_to(np.resize(rows, (sets, 1, WIDTH)), shape).ravel()
+    growth = np.tile(np.append(0, sizes[1:] / sizes[:-1]), sets)
+    changes = leaks.at(at, np.broadcast_to(sizes[:, None], shape).ravel())
+    solution = solver.solve(changes, growth=np.where(growth <= _MOST_GROWTH, growth, 0))
     drop = np.empty((len(at), network.n_nodes), dtype=np.float32)
     np.subtract(solver.head_m, solution.head_m, out=drop, casting="same_kind")
     honest = (
@@ -207,5 +214,5 @@ def _piece(leaks: Leaks, columns: Ints, work: tuple[BatchSolver, Ints]) -> tuple
     drop[~honest] = np.nan
     inflow = np.where(honest, solution.inflow_m3s - solver.inflow_m3s, np.nan)
     drop = drop[:, :n] if np.array_equal(columns, np.arange(n)) else drop.take(columns, axis=1)
-    shape = (len(leaks.sizes), len(rows))
-    return drop.reshape(*shape, -1), inflow.reshape(shape)
+    by_size = np.arange(len(at)).reshape(shape).swapaxes(0, 1).reshape(len(sizes), -1)
+    return drop[by_size[:, : len(rows)]], inflow[by_size[:, : len(rows)]]

@@ -8,14 +8,14 @@ leaves wrong on a link is its second-order term, which is known without another 
 be off by more than the sum of those, so the method stops when that sum is small.
 
 `WIDTH` scenarios share every instruction. Each is written out at the step at which it converges,
-so its result does not depend on which others it was solved with.
+so its result does not depend on which others it was solved with, unless it starts from theirs.
 """
 
 import math
 
 from leakcore.common.arrays import exact_kernel, inner_kernel
 from leakcore.hydraulics.devices import linearize_devices, settle_devices
-from leakcore.hydraulics.lanes import WIDTH, exp2, if_less, load, log2, store
+from leakcore.hydraulics.lanes import exp2, if_less, load, log2, store
 from leakcore.hydraulics.outlets import linearize_outlets, settle_outlets
 from leakcore.hydraulics.spans import spans
 from leakcore.hydraulics.tables import (
@@ -23,6 +23,7 @@ from leakcore.hydraulics.tables import (
     LOCKED,
     OPEN,
     SHUT_RESISTANCE,
+    WIDTH,
     Batch,
     Devices,
     Friction,
@@ -82,7 +83,10 @@ def solve_batch(
 
 @inner_kernel
 def _begin(laws: Laws, f: Friction, batch: Batch, work: Work, first: int, lanes: int) -> None:
-    """Put scenarios `first` onward into the lanes, repeating the last one."""
+    """Put scenarios `first` onward into the lanes, repeating the last one. They start from the
+    unchanged state or, if their leaks are those of the last lanes grown, from those extrapolated.
+    """
+    grows = batch.growth[first // WIDTH]
     pipes_differ = first == 0 or len(batch.diameter_m) > 1 or len(batch.roughness) > 1
     for lane in range(WIDTH):
         scenario = first + lane if lane < lanes else first + lanes - 1
@@ -99,14 +103,16 @@ def _begin(laws: Laws, f: Friction, batch: Batch, work: Work, first: int, lanes:
         if pipes_differ:
             power = f.a * log2(load(work.roughness, k)) + f.b * log2(load(work.diameter, k))
             store(work.resistance, k, f.scale * laws.length_m[k] * exp2(power))
-        store(work.flow, k, laws.flow_m3s[k])
+        own = laws.flow_m3s[k]
+        store(work.flow, k, if_less(0.0, grows, own + grows * (load(work.flow, k) - own), own))
         if first == 0 or not batch.always_open[k]:
             store(work.state, k, laws.state[k])
     for i in range(len(work.head)):
-        store(work.head, i, laws.head_m[i])
+        own = laws.head_m[i]
+        store(work.head, i, if_less(0.0, grows, own + grows * (load(work.head, i) - own), own))
     for lane in range(lanes):
         at, closed = batch.leak_junction[first + lane], batch.closed_link[first + lane]
-        work.root[0, lane] = math.sqrt(abs(laws.head_m[at] - laws.elevation_m[at])) + 1e-9
+        work.root[0, lane] = math.sqrt(abs(work.head[at, lane] - laws.elevation_m[at])) + 1e-9
         if closed >= 0:
             work.state[closed, lane] = LOCKED
 

@@ -14,7 +14,7 @@ from leakcore.hydraulics.changes import Changes, Solution
 from leakcore.hydraulics.laws import friction, laws
 from leakcore.hydraulics.ordering import plan
 from leakcore.hydraulics.snapshot import Snapshot
-from leakcore.hydraulics.tables import ACTIVE, LAG_M3S, OPEN, PRV, PSV, Batch, Devices, Work
+from leakcore.hydraulics.tables import ACTIVE, LAG_M3S, OPEN, PRV, PSV, WIDTH, Batch, Devices, Work
 from leakcore.network.model import Network
 
 _TOLERANCE_M = 3e-8  # of head loss, on the average link
@@ -68,9 +68,11 @@ class StateSolver:
             start = {"head_m": self.head_m, "flow_m3s": self.flow_m3s, "state": self.link_state}
             self._laws = self._laws._replace(**start)
 
-    def solve(self, changes: Changes, flows: bool = False) -> Solution:
-        """A scenario that does not converge is NaN."""
-        return self._newton(changes, flows, self._work())[0]
+    def solve(
+        self, changes: Changes, flows: bool = False, growth: Floats | None = None
+    ) -> Solution:
+        """A scenario that does not converge is NaN. `growth` is that of `tables.Batch`."""
+        return self._newton(changes, flows, self._work(), growth=growth)[0]
 
     def started_from(self, solution: Solution) -> Self:
         """A solver whose first guess is the solution's first scenario, which needs its flows.
@@ -85,7 +87,12 @@ class StateSolver:
         return near
 
     def _newton(
-        self, changes: Changes, flows: bool, work: Work, finer: float = 1.0
+        self,
+        changes: Changes,
+        flows: bool,
+        work: Work,
+        finer: float = 1.0,
+        growth: Floats | None = None,
     ) -> tuple[Solution, Bools]:
         from leakcore.hydraulics.newton import solve_batch
 
@@ -108,6 +115,7 @@ class StateSolver:
             _table(changes.demand_m3s, count, self.snapshot.demand_m3s),
             _table(changes.diameter_m, count, network.diameter_m),
             _table(changes.roughness, count, network.roughness),
+            np.zeros(count) if growth is None else growth,
             always_open,
             finer * _TOLERANCE_M * network.n_links,
             head,
@@ -139,8 +147,6 @@ class StateSolver:
         return devices._replace(terms=terms)
 
     def _work(self) -> Work:
-        from leakcore.hydraulics.lanes import WIDTH
-
         nodes, links = self.network.n_nodes, self.network.n_links
         sizes = [nodes, nodes, self.network.n_junctions, *[len(self._devices.outlet)] * 2]
         sizes += [links] * 7 + [len(self._plan.neighbour) + nodes, 1, 1]

@@ -11,6 +11,7 @@ LOCKED, SHUT, OPEN, ACTIVE = -1.0, 0.0, 1.0, 2.0  # a link's state; a locked lin
 PIPE, LOSS, PUMP, POWER_PUMP, CURVE_PUMP, CURVE_VALVE, PRV, PSV, FCV, PBV = range(10)
 NO_BACKFLOW, BACKFLOW, DEMAND = 0.0, 1.0, 2.0  # kinds of outlet
 SHUT_RESISTANCE = 1.0764e9  # m per m3/s: EPANET's 1e8 ft per ft3/s
+WIDTH = 8  # scenarios that share each instruction; they fill an AVX-512 register
 LEAST_GRADIENT = 1.0764e-5  # keeps still water solvable; also the resistance of an open valve
 HEAD_TOLERANCE_M = 1.524e-4  # EPANET's, for changes of status
 # The far end of a valve that holds a pressure learns of its flow one step late. It may be so many
@@ -84,6 +85,7 @@ class Batch(NamedTuple):
     demand_m3s: Floats
     diameter_m: Floats
     roughness: Floats
+    growth: Floats  # [set of lanes]: its leaks over those of the set before, or 0 if unrelated
     always_open: Bools  # [link]
     tolerance_m: float  # of the errors of all head losses together
     head_m: Floats

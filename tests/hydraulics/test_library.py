@@ -3,6 +3,7 @@ import pytest
 
 from leakcore.compute.cache import use_cache
 from leakcore.errors import LeakcoreError
+from leakcore.hydraulics.batch import hourly_solvers
 from leakcore.hydraulics.leaks import Leaks
 from leakcore.hydraulics.library import leak_library
 from leakcore.hydraulics.snapshot import simulate
@@ -106,3 +107,13 @@ def test_distances_follow_the_pipes(hanoi):
     assert list(links) == [0, 2, 3]
     assert list(metres) == [0, 3500 + 1200, 500 + 1500 + 2200]
     assert graph.pipe_length_m(hanoi).sum() == pytest.approx(hanoi.length_m.sum())
+
+
+@pytest.mark.parametrize("name", ["net1", "net3"])
+def test_starting_each_size_from_the_last_gives_what_a_fresh_start_does(sample, name):
+    network, leaks = sample(name), Leaks(leak_lps=(1, 3, 9, 60))
+    library, [solver] = leak_library(network, leaks), hourly_solvers(network, 1)
+    at = np.flatnonzero(library.usable)
+    for size, drop in zip(leaks.sizes, library.drop_m[0], strict=True):
+        fresh = solver.head_m - solver.solve(leaks.at(at, np.full(len(at), size))).head_m
+        assert drop[at] == pytest.approx(fresh[:, : network.n_junctions], abs=2e-5)
