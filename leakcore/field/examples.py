@@ -90,7 +90,8 @@ def simulate_example(network: Network, seed: int = 0, progress: Progress = silen
         replace(day, name="simulated readings")
         for day in (run.readings(DAY_S), run.readings(0, DAY_S))
     )
-    return Example(suspect, reference, network.junction_ids[junction], leak_lps, leak.pipe)
+    lost_lps = float(run.leak_lps[len(run.leak_lps) // 2 :].mean())  # it lowers its own pressure
+    return Example(suspect, reference, network.junction_ids[junction], lost_lps, leak.pipe)
 
 
 def _clear_leak(

@@ -50,13 +50,26 @@ def crossed_chart(crossed: pd.DataFrame, units: UnitSystem) -> go.Figure:
         x=table.columns.map(METHOD_TITLES),
         y=table.index.map(LAYOUT_TITLES),
         z=table.to_numpy() * factor,
-        zmin=0,
         colorscale=list(theme.SCALES["heat"]),
         colorbar={"title": {"text": title, "side": "right"}, "thickness": 12},
-        texttemplate="%{z:,.0f}",
         hovertemplate="%{y}, located by %{x}: %{z:,.0f}<extra></extra>",
     )
+    _write_values(chart, "{:,.0f}")
     return chart.update_xaxes(showgrid=False).update_yaxes(autorange="reversed", showgrid=False)
+
+
+def _write_values(chart: go.Figure, form: str) -> None:
+    """On a heat map, in the page's ink. Plotly's own labels take a translucent cell for white."""
+    cells = chart.data[0]
+    rows, columns = np.nonzero(np.isfinite(cells.z))
+    chart.add_scatter(
+        x=np.array(cells.x)[columns],
+        y=np.array(cells.y)[rows],
+        text=[form.format(value) for value in cells.z[rows, columns]],
+        mode="text",
+        hoverinfo="skip",
+        showlegend=False,
+    )
 
 
 def methods_table(comparison: Comparison) -> pd.DataFrame:
@@ -159,8 +172,8 @@ def size_table_chart(result: Robustness, quantity: Quantity, units: UnitSystem) 
         customdata=names.fillna("").to_numpy(),
         colorscale=list(theme.SCALES["heat"]),
         colorbar={"title": {"text": "Error (0 to 1)", "side": "right"}},
-        texttemplate="%{z:.2f}",
         hovertemplate="Best: %{customdata}<extra></extra>",
         hoverongaps=False,
     )
+    _write_values(chart, "{:.2f}")
     return chart.update_xaxes(type="category").update_yaxes(type="category", showgrid=False)

@@ -7,8 +7,8 @@ import plotly.graph_objects as go
 from leakcore.common.arrays import Floats
 from leakcore.common.units import UnitSystem
 from leakcore.figures import theme
+from leakcore.papers.casillas import BEST_PAIR
 
-LOGGERS = ("13", "22")  # the best pair in both of Casillas's papers
 LEAKS = ("12", "6", "17", "25", "20")  # far enough apart for their lines to be told apart
 _TRUE = 2  # which of `LEAKS` gives the measured point
 _NOISE_M = 0.04  # twice a good logger's, to be seen at this scale
@@ -28,7 +28,7 @@ def _measured(lines: list[Floats], units: UnitSystem) -> Floats:
 
 
 def _plane(units: UnitSystem) -> go.Figure:
-    x_title, y_title = (units.label(f"Drop at logger {name}", "pressure") for name in LOGGERS)
+    x_title, y_title = (units.label(f"Drop at logger {name}", "pressure") for name in BEST_PAIR)
     chart = theme.figure(x_title, y_title, height=420).update_xaxes(rangemode="tozero")
     return chart.update_yaxes(scaleanchor="x", rangemode="tozero").update_xaxes(constrain="domain")
 
@@ -64,7 +64,7 @@ def likelihood_picture(drops: pd.DataFrame, units: UnitSystem) -> go.Figure:
 
 
 def lss_picture(drops: pd.DataFrame, units: UnitSystem) -> go.Figure:
-    title = f"Drop at logger {LOGGERS[1]} ÷ drop at logger {LOGGERS[0]} (ratio)"
+    title = f"Drop at logger {BEST_PAIR[1]} ÷ drop at logger {BEST_PAIR[0]} (ratio)"
     chart, lines = (
         theme.figure(title, units.label("Drop at the pivot", "pressure"), 420),
         _lines(drops, units),

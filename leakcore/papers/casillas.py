@@ -13,6 +13,7 @@ from leakcore.papers import COLUMNS
 from leakcore.placement.criterion import Tuning
 from leakcore.placement.search import place_sensors
 
+BEST_PAIR = ("13", "22")  # in both papers
 EMITTERS = Leaks(emitters=(2, 3, 4, 5, 6, 7, 8))  # both papers' sizes, at one instant
 # The 2015 paper's 0.5%. Read as a share of the pressure, its efficiencies are out of reach.
 LSS_NOISE = Noise(0, residual_share=0.005)
@@ -24,7 +25,7 @@ def rerun_lss(seed: int = 0, progress: Progress = silent) -> pd.DataFrame:
     hanoi, rows = load_network("hanoi"), []
     library = leak_library(hanoi, EMITTERS)
     for loggers, overlaps, efficiency in (
-        (("13", "22"), 5, 0.931),
+        (BEST_PAIR, 5, 0.931),
         (("13", "22", "30"), 1, 0.986),
         (("2", "13", "22", "30"), 0, 1.0),
     ):
@@ -82,9 +83,9 @@ def rerun_likelihood(seed: int = 0, progress: Progress = silent) -> pd.DataFrame
 
 
 def pair_drops(progress: Progress = silent) -> pd.DataFrame:
-    """The drops of each leak at junctions 13 (`x_m`) and 22 (`y_m`), both papers' best pair."""
+    """The drops of each leak at the two junctions of `BEST_PAIR`, as `x_m` and `y_m`."""
     hanoi = load_network("hanoi")
-    drop_m = leak_library(hanoi, EMITTERS).drop_m[0][..., hanoi.junction_index(["13", "22"])]
+    drop_m = leak_library(hanoi, EMITTERS).drop_m[0][..., hanoi.junction_index(BEST_PAIR)]
     rows = pd.MultiIndex.from_product(
         [EMITTERS.emitters, hanoi.junction_ids], names=["size", "junction"]
     )

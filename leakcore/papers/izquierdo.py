@@ -2,9 +2,13 @@
 least cost for this one, so the yardstick is the best design known.
 """
 
+from functools import partial
+
 import pandas as pd
 
 from leakcore.common.progress import Progress, part, silent
+from leakcore.compute.cache import cached
+from leakcore.network.model import Network
 from leakcore.network.read import load_network
 from leakcore.sizing.brief import SizingBrief
 from leakcore.sizing.least_cost import size_pipes
@@ -18,7 +22,12 @@ _PRESSURE_M = 30
 
 def swarm_histories(seed: int = 0, progress: Progress = silent) -> pd.DataFrame:
     """Each `search`'s best feasible cost (`fitness`) against its `solutions`, on equal budgets."""
-    hanoi, histories = load_network("hanoi"), []
+    hanoi = load_network("hanoi")
+    return cached(hanoi, ("swarm histories", seed), partial(_search, hanoi, seed, progress)).copy()
+
+
+def _search(hanoi: Network, seed: int, progress: Progress) -> pd.DataFrame:
+    histories = []
     for done, (optimizer, title) in enumerate(SEARCHES.items()):
         found = size_pipes(
             hanoi, default_prices(hanoi), SizingBrief(_PRESSURE_M), optimizer,

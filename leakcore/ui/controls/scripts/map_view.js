@@ -1,7 +1,7 @@
 // The camera of a pydeck map. Streamlit offers no way to read or move it, so this finds the Deck
 // behind the canvas and speaks deck.gl's own interface to it.
 
-const FIT_MARGIN = 34; // pixels around a fitted box, which leave room for symbols and labels
+const FIT_MARGIN = [26, 48]; // pixels beside a fitted box for labels, and above it for the tools
 
 function findDeck(canvas) {
     const key = Object.keys(canvas).find(name => name.startsWith("__reactFiber"));
@@ -46,7 +46,7 @@ const middleOf = ([low, high]) => [(low[0] + high[0]) / 2, (low[1] + high[1]) / 
 function zoomToFit(frame, [low, high]) {
     const wide = Math.abs((high[0] - low[0]) * frame.across);
     const tall = Math.abs((high[1] - low[1]) * frame.down);
-    const room = [frame.width, frame.height].map(size => Math.max(size - 2 * FIT_MARGIN, 40));
+    const room = [frame.width, frame.height].map((size, i) => Math.max(size - 2 * FIT_MARGIN[i], 40));
     const factor = Math.min(room[0] / wide, room[1] / tall);
     return Number.isFinite(factor) ? frame.zoom + Math.log2(factor) : frame.zoom;
 }
