@@ -14,6 +14,8 @@ from leakcore.placement.robustness import Robustness
 LAYOUT_TITLES = METHOD_TITLES | {"spread": "Evenly spread", "random": "Random"}
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 
+_UNDER_TEXT = 0.55  # the opacity of a heat map on which the page's ink can still be read
+
 
 def methods_chart(comparison: Comparison, score: str, units: UnitSystem) -> go.Figure:
     (title, factor), table = score_axis(score, units), comparison.table
@@ -60,7 +62,7 @@ def crossed_chart(crossed: pd.DataFrame, units: UnitSystem) -> go.Figure:
 
 def _write_values(chart: go.Figure, form: str) -> None:
     """On a heat map, in the page's ink. Plotly's own labels take a translucent cell for white."""
-    cells = chart.data[0]
+    cells = chart.data[0].update(opacity=_UNDER_TEXT)
     rows, columns = np.nonzero(np.isfinite(cells.z))
     chart.add_scatter(
         x=np.array(cells.x)[columns],
