@@ -68,20 +68,24 @@ def _released_code() -> Iterator[Path]:
 
 
 @contextmanager
-def _peak_memory(server: Server) -> Iterator[Callable[[], float]]:
-    """Reads the most MB that the server and its workers have held together."""
-    peak, done = [0.0], threading.Event()
+def _peak_memory(server: Server) -> Iterator[Callable[..., float]]:
+    """Reads the most MB that the server and its workers have held together. Each counts the
+    libraries that they share, unless `shared_once`, which only Linux can tell.
+    """
+    peak, done = [0.0, 0.0], threading.Event()
 
     def watch() -> None:
         root = psutil.Process(server.pid)
         while not done.wait(0.2):
             with suppress(psutil.Error):
-                held = sum(one.memory_info().rss for one in (root, *root.children(True)))
-                peak[0] = max(peak[0], held / 1e6)
+                family = (root, *root.children(True))
+                if (held := sum(one.memory_info().rss for one in family) / 1e6) > peak[0]:
+                    shares = (getattr(one.memory_full_info(), "pss", np.nan) for one in family)
+                    peak[:] = held, max(sum(shares) / 1e6, peak[1])
 
     threading.Thread(target=watch, daemon=True).start()
     try:
-        yield lambda: peak[0]
+        yield lambda shared_once=False: peak[shared_once]
     finally:
         done.set()
 
@@ -134,6 +138,7 @@ def classroom() -> Iterator[Row]:
             finally:
                 class_over.set()
         failed, memory = sum(map(len, errors)) + len(long_job.result()), peak_mb()
+        charged = peak_mb(shared_once=True)
     with _server(LEAKCORE_HOSTED="1") as server:
         crossed = sum(_opened(server, page, link)[0] != seen for page, link, seen in last_pages)
     opens, moves = np.array(times)[:, 0], np.array(times)[:, 1:]
@@ -144,6 +149,7 @@ def classroom() -> Iterator[Row]:
     yield Row("95% of responses to a slider within", "3 s", measured, bool(slow <= 3))
     yield Row("Slowest first page, as all arrive within 10 s", "", f"{opens.max():.1f} s")
     yield Row("Peak memory, with the workers", "Under 1 GB", f"{memory:,.0f} MB", memory < 1000)
+    yield Row("The same, with shared libraries counted once", "", f"{charged:,.0f} MB")
 
 
 def _first_result_s(browser: Browser, page: str, code: Path = ROOT) -> float:

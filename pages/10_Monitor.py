@@ -70,7 +70,9 @@ with ui.page("Monitor", INTRO, sample="l-town", daily_pattern=False) as page:
         result = ui.run("monitoring", call, "Watching", long=True)
         with answer:
             sentence = escape_markdown(result.verdict(page.units))
-            ui.verdict(sentence, "caution" if result.running else "good")
+            missed = season is not None and not result.alarms
+            sentence += " **The simulated leaks all went unnoticed.**" * missed
+            ui.verdict(sentence, "caution" if result.running or missed else "good")
         ui.show_warnings(result.warnings)
 
     with body:

@@ -22,6 +22,7 @@ VIEWS = {
     "design": "Find the best test",
     "steady": "Steady state by search (PNSOS)",
 }
+_FAINTEST_M = 0.001  # a tenth of a good logger's noise
 
 with ui.page(
     "Transient excitation",
@@ -64,7 +65,14 @@ with ui.page(
     else:
         signal = units.text(signal_m, "head")
         shown = f", and the leak changes the wave by {signal} beyond its steady drop" * bool(leaks)
-        ui.verdict(f"**This test is within the limits:** pressures run from {span}{shown}.")
+        hidden = bool(leaks) and signal_m < _FAINTEST_M
+        more = " No logger would see that: move the test nearer, or record for longer." * hidden
+        if past := int((too_low | too_high).sum()):
+            more += f" Junctions that are past a limit at rest ({past}) do not count."
+        ui.verdict(
+            f"**This test is within the limits:** pressures run from {span}{shown}.{more}",
+            "caution" if hidden else "good",
+        )
 
     left, right = ui.pair()
     with left:

@@ -57,7 +57,8 @@ def show_verdict(page: ui.Page, result: Inversion, is_simulated: bool) -> None:
     else:
         size = units.text(float(f"{result.faintest_lps or 0:.2g}"), "flow")
         more = f" One of {size} would have, at half of the places." * bool(result.faintest_lps)
-        say(f"**No leak shows in this trace.**{more}", "caution" if result.doubts else "good")
+        sure = result.faintest_lps and not result.doubts
+        say(f"**No leak shows in this trace.**{more}", "good" if sure else "caution")
 
 
 def try_next(advice: NextTest, loggers: tuple[str, ...]) -> None:

@@ -49,7 +49,9 @@ def trace_chart(intact: Surge, leaky: Surge, units: UnitSystem) -> go.Figure:
     figure.add_trace(line(intact.time_s, without, "No leak", theme.BLUE))
     figure.add_trace(line(leaky.time_s, with_leak, "With the leak", theme.RED, "dash"))
     change = with_leak - without
-    difference = line(leaky.time_s, change - change[0], "Less the steady drop", theme.GREY)
+    difference = line(
+        leaky.time_s, (change - change[0]).round(6), "Less the steady drop", theme.GREY
+    )
     add_lower_panel(figure, difference, units.label("Difference", "head"))
     if boiled := [
         s.vapour_time_s

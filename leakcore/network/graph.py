@@ -15,6 +15,13 @@ def distances_m(network: Network, origins: Ints, targets: Ints | None = None) ->
     return _shortest(network, np.maximum(network.length_m, 1e-6), origins, targets)
 
 
+def distances_through_m(network: Network, links: Ints, origins: Ints) -> Floats:
+    """As `distances_m`, through `links` alone; infinite where they give no way."""
+    weight = np.full(network.n_links, np.inf)
+    weight[links] = np.maximum(network.length_m[links], 1e-6)
+    return np.asarray(csgraph.dijkstra(_graph(network, weight), indices=origins))
+
+
 def hops(network: Network, origins: Ints, targets: Ints | None = None) -> Floats:
     """Topological distance: the fewest links between two nodes, [origin, target]."""
     return _shortest(network, np.ones(network.n_links), origins, targets)

@@ -103,7 +103,8 @@ class Design(Displayed):
     def cost_table(self) -> pd.DataFrame:
         """Length and cost of the new pipes by diameter, as in the chapter's table 1."""
         totals = {"pipes": ("pipe", "size"), "length_m": ("length_m", "sum")}
-        by_size = self.new_pipes.groupby("diameter_mm", as_index=False)
+        pipes = self.new_pipes.round({"diameter_mm": 1})  # files spell one size in several ways
+        by_size = pipes.groupby("diameter_mm", as_index=False)
         return by_size.agg(**totals, cost=("cost", "sum"))
 
     @checked

@@ -63,6 +63,7 @@ def suggest_scenario(network: Network) -> Scenario:
     echo = echo_times(system, Excitation(node, 1.0), (node,)).max(axis=1)
     is_small = len(echo) <= 3 * _PIPES_IN_REACH
     nearest = np.argsort(echo, kind="stable")[: None if is_small else _PIPES_IN_REACH]
+    nearest = nearest[: max(np.isfinite(echo[nearest]).sum(), 1)]
     duration_s = float(np.clip(np.ceil(2.2 * echo[nearest[-1]]) / 2, 1.5, 40))
     swing_m = np.clip(pressure[index] / 4, 0.5, 15)
     change = swing_m * admittance[index]

@@ -7,7 +7,7 @@ import numpy as np
 from leakcore.common.arguments import checked
 from leakcore.common.arrays import Floats
 from leakcore.errors import LeakcoreError, listed
-from leakcore.network.graph import distances_m
+from leakcore.network.graph import distances_m, distances_through_m
 from leakcore.network.model import Network
 from leakcore.transient.excitation import Excitation
 from leakcore.transient.inputs import LIN_PHYSICS, Physics, PipeLeak
@@ -82,9 +82,14 @@ def default_logger(network: Network, test: Excitation) -> str:
 
 
 def echo_times(system: System, test: Excitation, loggers: tuple[str, ...]) -> Floats:
-    """[pipe, 2]: when an echo from each pipe's first and last point could reach a logger."""
+    """[pipe, 2]: when an echo from each pipe's first and last point could reach a logger. None
+    passes a closed link, unless the test opens it, so some never come.
+    """
     network, links = system.network, system.pipes["link"]
-    away = distances_m(network, np.append(test.origin(network), system.junctions(loggers)))
+    worked = network.link_index([test.link] if test.link else [])
+    passable = np.concatenate([links, system.devices["link"], worked]).astype(np.int64)
+    origins = np.append(test.origin(network), system.junctions(loggers))
+    away = distances_through_m(network, passable, origins)
     round_trip = away[0] + away[1:].min(axis=0)
     ends = np.column_stack([round_trip[network.start[links]], round_trip[network.end[links]]])
     return ends / system.speed_ms.max()
@@ -159,6 +164,11 @@ def check_record(
     _check_length(len(during))
     _check_heads(system, trace, starts_s)
     echo = echo_times(system, test, trace.junction_ids)
+    if np.isinf(echo).all():
+        raise LeakcoreError(
+            "Closed links part every logger from the test in the model, so no wave reaches them. "
+            "Check the loggers' junctions, and the valves and pumps at that hour."
+        )
     if span_s < (needed := echo.max(axis=1).min()):
         raise LeakcoreError(
             f"The trace is too short: it ends {span_s:g} s after the test starts, and the echo "
@@ -166,7 +176,13 @@ def check_record(
             f"{2 * echo[np.isfinite(echo)].max():.3g} s or more to cover the network."
         )
     warnings, steps = list(trace.warnings), np.diff(during)
-    if unseen := np.flatnonzero(echo.max(axis=1) > span_s).tolist():
+    last = echo.max(axis=1)
+    if shut_off := np.flatnonzero(np.isinf(last)).tolist():
+        warnings.append(
+            f"Closed links keep the wave from {len(shut_off)} of {len(echo)} pipes "
+            f"({listed(map(system.pipe_id, shut_off), 5)}), so the test says nothing of those."
+        )
+    if unseen := np.flatnonzero((last > span_s) & np.isfinite(last)).tolist():
         warnings.append(
             f"The trace is too short for echoes from {len(unseen)} of {len(echo)} pipes "
             f"({listed(map(system.pipe_id, unseen), 5)}), so a leak there can be missed. "

@@ -12,10 +12,11 @@ from benchmarks.valve_tests import plastic_test
 from leakcore.cli.main import main
 from leakcore.errors import LeakcoreError
 from leakcore.transient.excitation import Excitation
-from leakcore.transient.inputs import Physics, PipeLeak
+from leakcore.transient.inputs import LIN_PHYSICS, Physics, PipeLeak
 from leakcore.transient.inversion import InversionOptions, invert_trace
 from leakcore.transient.scenarios import LIN_SCENARIOS, suggest_scenario
-from leakcore.transient.trace import simulate_trace
+from leakcore.transient.solver.system import build_system
+from leakcore.transient.trace import echo_times, simulate_trace
 from leakcore.transient.trace_file import HeadTrace, read_excitation, read_trace
 
 ONE, TWO = LIN_SCENARIOS.values()
@@ -205,3 +206,24 @@ def test_surge_writes_every_junction_and_excite_names_a_test(capsys, tmp_path):
     assert best["node"] == "N8" and 1 <= best["pulse_s"] <= 10 and best["energy"] > 0
     assert main(["surge", "lin-b", "--node", "N8", "--pulse-s", "1"]) == 2
     assert "--pulse-lps" in capsys.readouterr().err
+
+
+def test_no_echo_passes_a_closed_pipe_and_no_example_hides_behind_one(model):
+    network = model(
+        junctions="V 0 20\nW 0 1",
+        pipes="P R V 1000 300 130\nQ R W 4000 300 130\nX V W 10 300 130 0 Closed",
+    )
+    echo_s = echo_times(build_system(network, LIN_PHYSICS), Excitation("V", 0.5), ("V",))
+    assert echo_s == pytest.approx(np.array([[2, 0], [2, 10]]))
+    apart = model(
+        junctions="V 0 20\nW 0 1",
+        reservoirs="R 100\nS 100",
+        pipes="P R V 1000 300 130\nQ S W 400 300 130\nX V W 10 300 130 0 Closed",
+    )
+    case = suggest_scenario(apart)
+    assert [leak.pipe for leak in case.leaks] == ["P"] and case.duration_s < 5
+    trace = simulate_trace(apart, case.excitation, (), (), 4, 0.02, 0.01)
+    assert any(
+        "keep the wave from 1 of 2" in w
+        for w in invert_trace(apart, trace, case.excitation).warnings
+    )

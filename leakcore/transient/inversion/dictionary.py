@@ -138,8 +138,12 @@ class Dictionary:
         )
 
     def faintest_m3s(self, chi_square: float) -> float:
-        """The flow of a further leak that would gain `chi_square`, at the median place."""
+        """The flow of a further leak that would gain `chi_square`, at the median place. It is 0 if
+        that needs a hole as wide as the pipe, where a claim would mean nothing.
+        """
         sizes = np.sqrt(chi_square / self.gram.diagonal())
+        if np.median(sizes / self.system.bore_m2[[pipe for pipe, _ in self.places]]) >= 1:
+            return 0.0
         pairs = zip(self.places, sizes, strict=True)
         flows = [self.system.leak_m3s((*place, cda)) for place, cda in pairs]
         return float(np.median(flows))

@@ -147,7 +147,7 @@ def _scan(
         alternative_table=pd.concat(numbered, ignore_index=True) if tables else pd.DataFrame(),
         next_test=next_test(tangent, rivals) if rivals else None,
         starts_s=tuple((starts_s + errors.delays_s(fit.terms)).tolist()),
-        faintest_lps=1000 * answer.dictionary.faintest_m3s(2 * SIGNIFICANT),
+        faintest_lps=1000 * answer.dictionary.faintest_m3s(2 * SIGNIFICANT) or None,
         matches=scan.matches(fit),
         warnings=tuple(notes.on_model(errors, fit, case.logger_ids, speeds_ms)),
     )

@@ -85,10 +85,11 @@ def _show_map(view: View, time: Time) -> None:
                 ui.put(**{ALARM_KEY: alarm.number})
 
     count = {0: "no alarm was", 1: "one alarm was"}.get(len(running), f"{len(running)} alarms were")
+    areas = ", placed as known on that day. Move the slider to watch the search areas shrink, and "
+    areas += "click one for its alarm"
     ui.show_map(
         day_map(view.network, result, time, ui.units(), view.convert, truth),
-        f"On {in_words(time, False)}, {count} open, placed as known on that day. Move the slider "
-        "to watch the search areas shrink, and click one for its alarm.",
+        f"On {in_words(time, False)}, {count} open{areas * bool(running)}.",
         key="monitor-map",
         on_link=clicked,
         height=440,
