@@ -165,15 +165,15 @@ def closed_pipes() -> Iterator[Row]:
 def placed_against_spread() -> Iterator[Row]:
     """Layouts placed for field conditions, in field trials.
 
-    The same number of loggers, placed by `place_sensors(conditions="field")`, in the very same
-    towns with the same leaks as the evenly spread ones above. The figure is the change in mean
+    The same number of loggers, placed by `place_sensors(conditions="field")`, in the first half of
+    the towns above, with the same leaks as the evenly spread ones. The figure is the change in mean
     distance, with its 95% interval from resampling the towns.
     """
     for name in NETWORKS:
         (network, leaks, loggers), spread = case(name), _tried(name)
         sensors = place_sensors(network, loggers, leaks=leaks, conditions="field").sensors
         placed = field_trial(
-            network, sensors, leaks=leaks, trials=_count(name), leak_free=0, seed=_SEED
+            network, sensors, leaks=leaks, trials=max(_count(name) // 2, 1), leak_free=0, seed=_SEED
         )
         pairs = placed.trials.merge(spread.trials, on=["pipe", "position"])
         metres = pairs[["distance_m_x", "distance_m_y"]].to_numpy()

@@ -114,7 +114,9 @@ def _answer(content: NetworkMap, whole: Floats, closest: float) -> list[list[flo
         if halo
         else []
     )
-    if content.zoom_to == "network" or not (nodes or any(m.symbol == "estimate" for m in found)):
+    if content.zoom_to == "markers":
+        found = list(content.markers)
+    elif content.zoom_to == "network" or not (nodes or any(m.symbol == "estimate" for m in found)):
         return None
     xy = np.vstack([network.xy[nodes], *(marker_xy(network, markers) for markers in found)])
     if not len(xy):

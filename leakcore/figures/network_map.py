@@ -95,7 +95,7 @@ class NetworkMap:
     link_notes: Sequence[str] = ()
     to_lonlat: Callable[[Floats], Floats] | None = None  # [point, 2] each way; draws a basemap
     hydraulics: Hydraulics | None = None  # the dashboard's default: the file at its peak demand
-    zoom_to: Literal["answer", "network"] = "answer"
+    zoom_to: Literal["answer", "markers", "network"] = "answer"
 
     @property
     def diameter_m(self) -> Floats:

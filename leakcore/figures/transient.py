@@ -1,6 +1,7 @@
 """Charts of a transient: traces, the moving wave, the envelope, and the design of a test."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any, Literal
 
 import numpy as np
@@ -37,9 +38,9 @@ def leak_markers(network: Network, leaks: tuple[PipeLeak, ...], name: str, symbo
     return Markers(name, symbol, links=links, along=along, labels=())
 
 
-def zoom_for(network: Network) -> Literal["answer", "network"]:
+def zoom_for(network: Network) -> Literal["markers", "network"]:
     """A wave crosses a small network whole, and only a corner of a large one."""
-    return "network" if network.n_links <= _SMALL_LINKS else "answer"
+    return "network" if network.n_links <= _SMALL_LINKS else "markers"
 
 
 def trace_chart(intact: Surge, leaky: Surge, units: UnitSystem) -> go.Figure:
@@ -107,9 +108,15 @@ def wave_animation(
         hovertemplate=f"Pipe %{{text}}: %{{marker.color:.2f}} {units.unit('head')}<extra></extra>",
     )
     sources = Markers("Source", "point", np.arange(network.n_junctions, network.n_nodes))
-    for markers in (*marked, sources):
+    if zoom_for(network) != "network":
+        felt = np.abs(change).max(axis=0) >= min(reach / 2, np.abs(change).max())
+        margin = 0.2 * max(np.ptp(x[felt]), np.ptp(y[felt]), np.ptp(x) / 10)
+        figure.update_xaxes(range=[x[felt].min() - margin, x[felt].max() + margin])
+        figure.update_yaxes(range=[y[felt].min() - margin, y[felt].max() + margin])
+    for markers, side in zip((*marked, sources), cycle((1, -1))):
+        arrow = {"arrowcolor": theme.GREY, "ax": 36 * side, "ay": 24 * side}
         for x, y in marker_xy(network, markers)[:_MOST_MARKS]:
-            figure.add_annotation(x=x, y=y, text=markers.name, arrowcolor=theme.GREY, ax=18, ay=-24)
+            figure.add_annotation(x=x, y=y, text=markers.name, **arrow)
     names = [f"{time_s:.4g}" for time_s in wave.time_s]
     figure.frames = [
         {"name": name, "traces": [1], "data": [{"type": "scatter", "marker": {"color": colours}}]}

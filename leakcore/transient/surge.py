@@ -9,6 +9,7 @@ from leakcore.common.arguments import checked
 from leakcore.common.arrays import Floats, Ints
 from leakcore.common.display import Displayed
 from leakcore.common.progress import Progress, silent
+from leakcore.common.units import rounded
 from leakcore.errors import listed
 from leakcore.machine.limits import check_job
 from leakcore.network.model import Network
@@ -237,7 +238,7 @@ def _vapour_warning(run: Run, time_s: float, place: str, cavity_m3: float | None
         "The water column would part there. Cavities are switched off, so results after that time "
         "do not hold."
         if cavity_m3 is None
-        else f"The water column parts, with a cavity of up to {cavity_m3 * 1000:.2g} L, whose "
+        else f"The water column parts, with a cavity of up to {rounded(cavity_m3 * 1000)} L, whose "
         "collapse can burst a pipe. Peaks after the first collapse are approximate."
     )
     return f"Pressure falls to vapour pressure at {place} at {time_s:g} s. {outcome}{others}"

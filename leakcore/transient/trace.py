@@ -12,7 +12,8 @@ from leakcore.network.model import Network
 from leakcore.transient.excitation import Excitation
 from leakcore.transient.inputs import LIN_PHYSICS, Physics, PipeLeak
 from leakcore.transient.ranges import require
-from leakcore.transient.solver.system import VAPOUR_M, System
+from leakcore.transient.solver.grid import choose_step, faithful_step
+from leakcore.transient.solver.system import VAPOUR_M, System, build_system
 from leakcore.transient.surge import simulate_surge
 from leakcore.transient.trace_file import HeadTrace
 
@@ -64,7 +65,10 @@ def simulate_trace(
     require("The sampling interval", interval_s, 1e-4, max(duration_s, 1e-4), "s")
     require("The noise", noise_m, 0, 100, "m")
     loggers = tuple(loggers) or (default_logger(network, excitation),)
-    surge = simulate_surge(network, excitation, duration_s, None, leaks, physics, loggers)
+    system = build_system(network, physics, excitation.link)
+    dt_s = choose_step(system, excitation.ramp_s, duration_s, 1, faithful_step(system))
+    dt_s = min(dt_s, duration_s)
+    surge = simulate_surge(network, excitation, duration_s, dt_s, leaks, physics, loggers)
     time_s = (np.arange(int(duration_s / interval_s + 1e-6) + 1) * interval_s).round(9)
     head = np.column_stack([np.interp(time_s, surge.time_s, column) for column in surge.head_m.T])
     head += np.random.default_rng(seed).normal(0, noise_m, head.shape)

@@ -8,7 +8,7 @@ import numpy as np
 from leakcore.common.arrays import Floats, Ints
 from leakcore.transient.excitation import Excitation
 from leakcore.transient.inversion.crop import cropped
-from leakcore.transient.solver.grid import LIN_STEP_S, choose_step
+from leakcore.transient.solver.grid import LIN_STEP_S, choose_step, faithful_step
 from leakcore.transient.solver.system import System
 from leakcore.transient.trace import echo_times
 from leakcore.transient.trace_file import HeadTrace
@@ -119,9 +119,11 @@ def build_case(
             needed = np.union1d(needed, ends[np.isin(ends, needed).any(axis=1)])
         heard |= np.isin(system.pipes["start"], needed) | np.isin(system.pipes["end"], needed)
         system, echo_s = cropped(system, heard), echo_s[heard]
-    fine_s = dt_s or choose_step(system, test.ramp_s, span_s, _FINE_RUN_S)
+    fine_s = dt_s or choose_step(system, test.ramp_s, span_s, _FINE_RUN_S, faithful_step(system))
     ramp_s = max(test.ramp_s, float(np.median(np.diff(trace.time_s))))
-    coarse_s = max(choose_step(system, ramp_s / 2, span_s, _COARSE_RUN_S, 5 * LIN_STEP_S), fine_s)
+    coarse_s = max(
+        choose_step(system, ramp_s / 2, span_s, _COARSE_RUN_S, 5 * faithful_step(system)), fine_s
+    )
     nearest = np.argsort(echo_s, kind="stable")[: max((echo_s < span_s).sum(), 1)]
     test = replace(test, start_s=0.0)
     return Case(system, test, trace.junction_ids, time_s, head_m, nearest, fine_s, coarse_s)

@@ -15,6 +15,7 @@ from leakcore.transient.solver.moc import LUMP_BITS, Records
 from leakcore.transient.solver.system import VAPOUR_M, Site, System
 
 LIN_STEP_S = 0.005
+_REACHES = 50  # in a typical pipe; with far fewer, the grid blurs a wave as much as a leak does
 _STEPS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, LIN_STEP_S, 0.01, 0.025, 0.05, 0.1, 0.25)
 _PIPE_COST = 40  # a pipe's ends cost as much as this many grid points
 _FEWEST_REACHES = 50  # in the whole network: a laboratory rig needs a shorter step than a town
@@ -45,6 +46,11 @@ def run_seconds(system: System, duration_s: float, dt_s: float) -> float:
     points = system.travel_s.sum() / dt_s + _PIPE_COST * len(system.pipes)
     slower = 1 + 7 * system.physics.unsteady_friction + 6 * bool(system.creep.any())
     return float(0.4e-9 * slower * points * duration_s / dt_s + 1e-5 * len(system.pipes))
+
+
+def faithful_step(system: System) -> float:
+    """Lin's step, or a finer one where pipes are as short as in a town's streets."""
+    return min(LIN_STEP_S, float(np.median(system.travel_s)) / _REACHES)
 
 
 def choose_step(

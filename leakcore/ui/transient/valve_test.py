@@ -8,6 +8,7 @@ import numpy as np
 import streamlit as st
 
 from leakcore import ui
+from leakcore.errors import LeakcoreError
 from leakcore.network.model import LinkKind, Network
 from leakcore.study.model import Upload
 from leakcore.transient.excitation import Excitation, read_curve
@@ -100,8 +101,10 @@ def _measured(network: Network, node: str, quantity: str, traces: Sequence[Uploa
     own = ui.upload(f"Measured {quantity}", "wave_history", FILE_TYPES)
     if (file := own or next(iter(traces), None)) is None:
         unit = "flow (L/s)" if quantity == "flow" else "pressure (bar)"
-        st.info(f"Give a table with `time_s` and a column such as `{unit}`.")
-        st.stop()
+        raise LeakcoreError(
+            f"This test needs its measured {quantity}. Upload, in the sidebar, a table with time_s "
+            f"and a column such as {unit}."
+        )
     return wait_for(
         partial(read_excitation, file.data, network, node, quantity, file.name), "Reading"
     )
