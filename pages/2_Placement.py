@@ -36,10 +36,10 @@ with ui.page("Placement") as page:
         placed = run_placement(search)
         loggers = placed.sensors if own is None else own  # everything below shows these
         tested = run_test("forecast", search, loggers, search.criterion)
-        space = run_space(search, loggers)
         whose = "Loggers" if own is None else "Your choice: loggers"
         show_verdict(f"**{whose} at {escape_markdown(', '.join(loggers))}.**", tested)
     with picture:
+        space = run_space(search, loggers)
         ui.show_map(
             layout_map(network, tested, space, focus, placed.filtered_out),
             "Leaks at strongly coloured junctions will be found badly: another logger belongs "

@@ -19,7 +19,7 @@ from leakcore.inference.priors import Priors
 
 _PIECE = 250_000  # points by trials weighed at once, which bounds the memory
 _SCALES = 4  # of the prior on size, evenly spaced in the logarithm
-_NEGLIGIBLE = 30.0  # of chi-square: a stretch this far behind the best needs no exact integral
+_NEGLIGIBLE = 30.0  # of chi-square: what is this far behind the best needs no exact integral
 _JITTER = (1e-12, 1e-9, 1e-6, 1e-3)  # shares of the diagonal, tried in turn against round-off
 
 
@@ -91,10 +91,21 @@ class LeakModel:
         step = max(_PIECE // len(energy), 1)
         for first in range(0, len(residuals), step):
             fit = places.between(fits[:, first : first + step])
-            at_point = log_bayes_factor(fit, energy, self.scales_m3s) + places.log_prior[:, None]
+            at_point = self._log_posterior(fit, energy)
             log_odds.append(log_sum(at_point))
             chances.append(places.by_junction(np.exp(at_point - log_odds[-1])).T)
         return np.concatenate(chances), np.concatenate(log_odds)
+
+    def _log_posterior(self, fit: Floats, energy: Floats) -> Floats:
+        """[point, trial], up to the odds. Points far behind the best keep a rough value."""
+        widest, log_prior = self.scales_m3s[-1], self.places.log_prior[:, None]
+        spread = 1 + energy.clip(min=0) * widest**2
+        rough = np.maximum(fit, 0) ** 2 * (widest**2 / 2 / spread)
+        rough += log_prior - np.log(spread) / 2
+        near = np.nonzero(rough > rough.max(axis=0) - _NEGLIGIBLE / 2)
+        exact = log_bayes_factor(fit[near], energy[near[0], 0], self.scales_m3s)
+        rough[near] = exact + log_prior[near[0], 0]
+        return np.asarray(rough)
 
     def _energy(self, white: Floats) -> Floats:
         """[point]: the squared length of the whitened signature."""

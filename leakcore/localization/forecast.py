@@ -132,7 +132,10 @@ class FieldExperiment(Experiment):
             float(np.hypot(priors.junction_demand_fresh, priors.junction_demand_hours)),
             float(np.hypot(priors.overall_demand_fresh, priors.overall_demand_hours)),
         )
-        bent = curvature(gauges, self.periods.states, weights[None], swings).astype(np.float32)
+        arrays = (gauges.loggers, gauges.flows, weights)
+        key = ("curvature", self.scenario.leaks.hours, swings, *(x.tobytes() for x in arrays))
+        solve = partial(curvature, gauges, self.periods.states, weights[None], swings)
+        bent = cached(self.network, key, solve).astype(np.float32)
         each = np.eye(len(gauges), dtype=np.float32)
         return errors.with_causes({"curvature": bent[..., None] * each}, priors)
 
