@@ -65,7 +65,7 @@ with ui.page(
     else:
         signal = units.text(signal_m, "head")
         shown = f", and the leak changes the wave by {signal} beyond its steady drop" * bool(leaks)
-        hidden = bool(leaks) and signal_m < _FAINTEST_M
+        hidden = bool(leaks and signal_m < _FAINTEST_M)
         more = " No logger would see that: move the test nearer, or record for longer." * hidden
         if past := int((too_low | too_high).sum()):
             more += f" Junctions that are past a limit at rest ({past}) do not count."

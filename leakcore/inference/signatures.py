@@ -44,7 +44,7 @@ def with_signatures(
     steps, gauges = np.flatnonzero(seen.suspect_steps & states.solved), seen.gauges
     weights, nodes = weights[:, seen.first_suspect :, steps], seen.network.n_nodes
     states, signatures = states[steps], leak.signatures.copy()
-    wet = (states.pressure_m > 0).any(axis=0)
+    wet = np.asarray((states.pressure_m > 0).any(axis=0))
     chance, size_m3s = _by_junction(leak.places, guess)
 
     def solve(junctions: Ints) -> None:
