@@ -7,7 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from leakcore.common.arrays import Bools, Floats, Ints
 from leakcore.hydraulics.snapshot import UNSUPPLIED_M
 
-_DRY_M, _SERVED_M = 1.0, 10.0  # a logger's offset from zero, and the least that consumers get
+_DRY_M = 1.0  # a drained main reads zero, give or take the logger's offset
+_SERVED_M = 10.0  # the least pressure that consumers get; beside a tank there is less
 _STUCK_S, _STUCK_READINGS = 2 * 3600, 6
 _LEAST_SWING_M = 0.1  # a logger that should have moved less than this may just be coarse
 _LEAST_SPIKE_M = 0.5  # smaller ones average out

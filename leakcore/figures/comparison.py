@@ -13,7 +13,6 @@ from leakcore.placement.robustness import Robustness
 
 LAYOUT_TITLES = METHOD_TITLES | {"spread": "Evenly spread", "random": "Random"}
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
-
 _UNDER_TEXT = 0.55  # the opacity of a heat map on which the page's ink can still be read
 
 

@@ -120,8 +120,8 @@ class ErrorModel:
                 progress(done / len(kernels), "Weighing the errors")
                 flat = np.tensordot((sums * mode).astype(effect.dtype), effect, 1)
                 flat = flat.reshape(len(total), -1).astype(float, copy=False)
-                blas.dsyrk(1, flat.T, 1, total.T, trans=True, overwrite_c=True)  # one triangle
-        for row in range(len(total) if sums is not None else 0):
+                total = blas.dsyrk(1, flat.T, 1, total.T, trans=True, overwrite_c=True).T
+        for row in range(len(total) if sums is not None else 0):  # dsyrk fills one triangle
             total[row, row + 1 :] = total[row + 1 :, row]
         if lasting is not True and self.within:
             within = self._scatter()[:, which][:, :, which]
