@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.bench_trial import case
-from benchmarks.harness import Row, in_fresh_process, public_data, timed
+from benchmarks.harness import Row, in_fresh_process, less_or_more, public_data, timed
 from leakcore.common.arrays import Floats
 from leakcore.compute.cache import use_cache
 from leakcore.hydraulics.leaks import Leaks
@@ -107,10 +107,12 @@ def _compare(what: str, network: Network, count: int, **scenario: Any) -> Iterat
         }
         below = 1 - own["likelihood"] / min(tests.values())
         yield Row(
-            f"{what}: rivals {label}", "", f"{_listed(pd.Series(tests))}; ours {below:.0%} less"
+            f"{what}: rivals {label}",
+            "",
+            f"{_listed(pd.Series(tests))}; ours {less_or_more(below)}",
         )
     below = 1 - own["likelihood"] / own[rivals].min()
-    measured = f"{_listed(own[list(FOUR_METHODS)])}; ours {below:.0%} less"
+    measured = f"{_listed(own[list(FOUR_METHODS)])}; ours {less_or_more(below)}"
     yield Row(f"{what}: rivals with whitening too", "Ours no worse", measured, below >= 0)
     yield Row(f"{what}: each locator on our layout", "", _listed(crossed["likelihood"]))
     layouts = pd.concat([crossed[:, "likelihood"], own[["random"]]])

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, public_data
+from benchmarks.harness import Row, less_or_more, public_data
 from leakcore.errors import LeakcoreError
 from leakcore.hydraulics.leaks import Leaks
 from leakcore.inference.schedule import Schedule
@@ -129,7 +129,7 @@ def methods() -> Iterator[Row]:
         metres = both.groupby("method", sort=False)["distance_m"].agg(["mean", "median"])
         below = 1 - metres["mean"].iloc[0] / metres["mean"].iloc[1:].min()
         each = (f"{key} {mean:,.0f} ({median:,.0f})" for key, mean, median in metres.itertuples())
-        measured = f"{', '.join(each)}; ours {below:.0%} less than the best rival"
+        measured = f"{', '.join(each)}; ours {less_or_more(below)} than the best rival"
         yield Row(f"{name}, {len(tried.trials)} towns", "Ours no worse", measured, below >= 0)
 
 

@@ -36,6 +36,10 @@ def public_data(name: str) -> Path:
     return _DATA / name
 
 
+def less_or_more(share_less: float) -> str:
+    return f"{abs(share_less):.0%} {'less' if share_less >= 0 else 'more'}"
+
+
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
     """The result, and the best wall time of `repeats` calls in seconds."""
     best = float("inf")
