@@ -175,7 +175,7 @@ def placed_against_spread() -> Iterator[Row]:
         placed = field_trial(
             network, sensors, leaks=leaks, trials=max(_count(name) // 2, 1), leak_free=0, seed=_SEED
         )
-        pairs = placed.trials.merge(spread.trials, on=["pipe", "position"])
+        pairs = placed.trials.merge(spread.trials, left_index=True, right_index=True)
         metres = pairs[["distance_m_x", "distance_m_y"]].to_numpy()
         ours, theirs = metres.mean(axis=0)
         resampled = np.random.default_rng(0).choice(metres, (2000, len(metres))).mean(axis=1)
