@@ -74,6 +74,11 @@ class Leak:
         flat = self.signatures * self.courses.share[course][:, None]
         return flat.reshape(len(flat), -1)
 
+    def expected_m3s(self, posterior: Posterior) -> Floats:
+        """[node]: the flow that `posterior` expects, shared between the ends of the pipes."""
+        lost_m3s = posterior.probability * posterior.size_m3s
+        return self.places.to_nodes(lost_m3s, len(self.signatures))
+
     def posterior(self, course: int, white: Floats, whitening: Floats) -> Posterior:
         """Given one course. As `whitening` is triangular, the reference's values drop out."""
         model, own = LeakModel(self.places, self.running(course), self.scales_m3s), self.suspect

@@ -85,7 +85,7 @@ class Explanation:
         leak, sharp, learnt = self.leak, self._over_courses, self.fit.log_scales
         scales = learnt | {name: max(learnt.get(name, 0), 0) for name in _ABSORBED}
         fit = self.residuals.weigh(scales, self.fit.outliers, None)
-        flows = leak.places.to_nodes(sharp.probability * sharp.size_m3s, len(leak.signatures))
+        flows = leak.expected_m3s(sharp)
         linear = self.residuals.errors.outflow[self.seen.first_suspect :] @ flows
         whole = np.tensordot(flows, leak.signatures, 1)
         share = leak.courses.share[self.course][:, None]
@@ -176,10 +176,8 @@ def _mispredicted(last: Explanation, residuals: Residuals, leak: Leak | None) ->
     """Chi-square of how the residuals, and the effect of the last round's leak, have moved."""
     moved = residuals.values - last.residuals.values
     if leak and (posterior := last.fit.posterior):
-        lost_m3s = posterior.probability * posterior.size_m3s
-        flows = leak.places.to_nodes(lost_m3s, len(leak.signatures))
         moved += last.fit.by_leak
-        moved[leak.suspect] -= flows @ leak.running(last.course)
+        moved[leak.suspect] -= leak.expected_m3s(posterior) @ leak.running(last.course)
     return float(((last.fit.whitening @ moved) ** 2).sum())
 
 

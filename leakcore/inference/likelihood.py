@@ -63,9 +63,6 @@ class Posterior:
     size_m3s: Floats
     size_sd_m3s: Floats
 
-    def detected(self, priors: Priors) -> bool:
-        return bool(self.log_odds > np.log(priors.detection_odds))
-
     def likeliest(self, most: int) -> Ints:
         """The points that matter, best first."""
         points = np.argsort(-self.probability)[:most]

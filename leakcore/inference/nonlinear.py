@@ -65,7 +65,7 @@ def errors_of_leak(
         for these in (states[steps].with_outflow(np.outer(share, flows)), states[steps])
     )
     nodes = len(leak.signatures)
-    at_node = leak.places.to_nodes(lost, nodes)
+    at_node = leak.expected_m3s(posterior)
     by_leak = np.tensordot(at_node, leak.signatures, 1) * share[:, None]
     apart = leak.signatures - errors.outflow[first:].transpose(2, 0, 1)
     squares = np.tensordot(leak.places.to_nodes(lost * posterior.size_m3s, nodes), apart**2, 1)

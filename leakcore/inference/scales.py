@@ -156,10 +156,7 @@ class Residuals:
         posterior = leak.posterior(course, fit.white, fit.whitening)
         before = fit.posterior.log_odds if fit.posterior else 0.0
         by_leak = np.zeros(len(fit.white))
-        flows = leak.places.to_nodes(
-            posterior.probability * posterior.size_m3s, len(leak.signatures)
-        )
-        by_leak[leak.suspect] = flows @ leak.running(course)
+        by_leak[leak.suspect] = leak.expected_m3s(posterior) @ leak.running(course)
         evidence = fit.log_evidence - before + posterior.log_odds
         return replace(fit, log_evidence=evidence, posterior=posterior, by_leak=by_leak)
 
